@@ -1,0 +1,25 @@
+import { spawnSync } from "node:child_process";
+import { chmodSync, existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { hashFiles, ROOT } from "./files.mjs";
+
+const DIST = join(ROOT, "dist");
+const STAMP = join(DIST, ".sources-hash");
+
+/**
+ * Compiles relayer/ into dist/, unless dist/ was built from these very sources. It needs no Solidity compiler:
+ * the ABIs and bytecode are committed in relayer/evm/generated.
+ */
+export async function buildIfStale() {
+  const wanted = hashFiles(["relayer", "scripts/lib", "package-lock.json", "tsconfig.json", "tsconfig.build.json"]);
+  if (existsSync(STAMP) && readFileSync(STAMP, "utf8") === wanted) return;
+
+  console.error("Building dist/ …");
+  rmSync(DIST, { recursive: true, force: true });
+  const tsc = join(ROOT, "node_modules/typescript/bin/tsc");
+  const { status } = spawnSync(process.execPath, [tsc, "-p", "tsconfig.build.json"], { cwd: ROOT, stdio: [0, 2, 2] });
+  if (status !== 0) process.exit(1);
+
+  chmodSync(join(DIST, "cli/main.js"), 0o755);
+  writeFileSync(STAMP, wanted);
+}
