@@ -18,6 +18,9 @@ export interface Job {
 }
 
 export interface JobRunner {
+  /** Runs before the relayer sends its own headers, for a job that submits headers itself. */
+  beforeSync?(round: Round): Promise<void>;
+
   /** Must make no EVM call when there is nothing to do, unless the operator has asked for a job that polls. */
   runRound(round: Round): Promise<void>;
 }
@@ -42,8 +45,14 @@ export interface JobContext {
 
 /** What the loop has already read this round, so that a job need not ask again. */
 export interface Round {
+  /** Counts from 0. */
+  index: number;
   relayTip: BlockRef;
   sourceTip: BlockRef;
+  /** Whether somebody else has moved the relay's tip since the round before. */
+  rivalMovedTip: boolean;
+  /** Starts the next round without waiting, for a job that has left work undone so as not to hold up the headers. */
+  again(): void;
 }
 
 export interface StateFormat<State> {
