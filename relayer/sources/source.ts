@@ -16,6 +16,9 @@ export interface BitcoinSource {
   /** For logs, errors and metrics: holds no password or token. */
   readonly name: string;
 
+  /** The sources behind one that combines several. */
+  readonly members?: readonly BitcoinSource[];
+
   /** `undefined` where the source cannot tell. */
   getNetwork(): Promise<Network | undefined>;
 

@@ -1,0 +1,52 @@
+/** A longer delay overflows a timer, which then fires at once. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+/** Resolves after `ms`, or as soon as `signal` aborts. It never rejects. */
+export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    if (signal?.aborted) return resolve();
+
+    const wake = (): void => {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", wake);
+      resolve();
+    };
+    const timer = setTimeout(wake, Math.min(ms, MAX_TIMER_MS));
+    signal?.addEventListener("abort", wake);
+  });
+}
+
+export interface BackoffOptions {
+  /** The longest wait after the first failure. Default 500. */
+  baseMs?: number | undefined;
+  /** The longest wait of all. Default 30,000. */
+  maxMs?: number | undefined;
+  random?: (() => number) | undefined;
+}
+
+/** The wait after `failures` failures in a row (1 or more): it doubles each time, and its upper half is random. */
+export function backoffDelay(failures: number, options: BackoffOptions = {}): number {
+  const { baseMs = 500, maxMs = 30_000, random = Math.random } = options;
+  const ceiling = Math.min(maxMs, baseMs * 2 ** (failures - 1));
+  return Math.round((ceiling * (1 + random())) / 2);
+}
+
+export interface RetryOptions extends BackoffOptions {
+  /** Tries in all, the first included. */
+  attempts: number;
+  shouldRetry: (error: unknown) => boolean;
+  signal?: AbortSignal | undefined;
+}
+
+/** Runs `task` until it succeeds. Throws its last error when the tries run out or `signal` aborts. */
+export async function retry<T>(task: () => Promise<T>, options: RetryOptions): Promise<T> {
+  for (let failures = 1; ; failures++) {
+    try {
+      return await task();
+    } catch (error) {
+      if (failures >= options.attempts || !options.shouldRetry(error)) throw error;
+      await sleep(backoffDelay(failures, options), options.signal);
+      if (options.signal?.aborted) throw error;
+    }
+  }
+}
