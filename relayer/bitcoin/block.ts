@@ -82,6 +82,14 @@ export function witnessCommitmentScript(witnessRoot: WireHash, reservedValue: Ui
   return concatBytes([COMMITMENT_PREFIX, hash256(concatBytes([witnessRoot, reservedValue]))]);
 }
 
+/** The last such script in a coinbase, without any bytes that follow its hash. */
+export function findWitnessCommitment(coinbase: TxParts): Uint8Array | undefined {
+  const size = COMMITMENT_PREFIX.length + HASH_SIZE;
+  return outputsOf(coinbase)
+    .findLast(({ script }) => script.length >= size && COMMITMENT_PREFIX.every((byte, i) => byte === script[i]))
+    ?.script.subarray(0, size);
+}
+
 /**
  * Checks the witnesses that a block has against its coinbase's commitment. A block without any passes.
  * @throws MalformedDataError
@@ -90,18 +98,12 @@ export function checkWitnesses({ transactions }: Block): void {
   if (!transactions.some(({ hasWitness }) => hasWitness)) return;
 
   const [coinbase, ...others] = transactions;
-  const size = COMMITMENT_PREFIX.length + HASH_SIZE;
-  const commitment = outputsOf(coinbase).findLast(
-    ({ script }) => script.length >= size && COMMITMENT_PREFIX.every((byte, i) => byte === script[i]),
-  );
+  const commitment = findWitnessCommitment(coinbase);
   const [reservedValue, ...extra] = decodeTransaction(coinbase.raw).ins[0]?.witness ?? [];
   const matches =
     commitment &&
     reservedValue?.length === HASH_SIZE &&
     extra.length === 0 &&
-    equalBytes(
-      commitment.script.subarray(0, size),
-      witnessCommitmentScript(buildWitnessTree(others).root, reservedValue),
-    );
+    equalBytes(commitment, witnessCommitmentScript(buildWitnessTree(others).root, reservedValue));
   if (!matches) throw new MalformedDataError("the block has witnesses that do not match its coinbase's commitment");
 }

@@ -10,6 +10,7 @@ import { type ProvenTx, toProvenTx } from "../bitcoin/proof.ts";
 import { targetToBits, workOfBits } from "../bitcoin/target.ts";
 import { txidOf } from "../bitcoin/transaction.ts";
 import type { BlockRef, Hash, Inclusion, Network } from "../bitcoin/types.ts";
+import { type ProvenWitness, witnessProofAt } from "../bitcoin/witness.ts";
 import { UsageError } from "../common/errors.ts";
 import { sleep } from "../common/retry.ts";
 import { scanBlocks } from "../sources/blocks.ts";
@@ -167,6 +168,13 @@ export class RegtestChain implements BitcoinSource {
   prove(txid: string): ProvenTx {
     const inclusion = this.#inclusion(parseHash(txid, "txid"));
     return toProvenTx(inclusion, this.#headers(inclusion.height + 1, MAX_DESCENDANTS));
+  }
+
+  /** The arguments of `BitcoinWitness.verify`, for either relay. The block must have a transaction with a witness. */
+  proveWitness(txid: string): ProvenWitness {
+    const { height, index } = this.#inclusion(parseHash(txid, "txid"));
+    const block = decodeBlock(this.blockAt(height).raw);
+    return witnessProofAt(block, height, index, this.#headers(height + 1, MAX_DESCENDANTS));
   }
 
   getNetwork(): Promise<Network> {
