@@ -9,7 +9,7 @@ enum CheckpointFault {
     Height,
     /// `headers` is not eleven headers, or one for each block from genesis below height 10.
     HeaderCount,
-    /// A header is not the child of the one before it, or a parent of zero is anywhere but at height 0.
+    /// A header is not the child of the one before it.
     Link,
     /// A header's bits are no valid target on this network, or its hash is above that target.
     Work,
@@ -19,7 +19,7 @@ enum CheckpointFault {
     Time,
     /// The trusted block's version is below the minimum at its height.
     Version,
-    /// `epochStart` is not one header, or differs from the header that `headers` has at its height.
+    /// `epochStart` is not one header, or contradicts what `headers` has at its height.
     EpochStart,
     /// The chain work is less than the trusted block's own, or 2^127 or more.
     ChainWork

@@ -79,7 +79,7 @@ interface IClassicCalls {
     /// @return blockHash The main chain's block at `height`. 0 if there is none, or while a reorg is pending.
     function getBlockHash(int256 height) external view returns (int256 blockHash);
 
-    /// @notice The summed difficulty of the last ten blocks, each rounded down; of fewer just after the checkpoint.
+    /// @notice The summed difficulty of the last ten blocks, each rounded down.
     function getAverageBlockDifficulty() external view returns (int256);
 
     /// @notice The later name of `getAverageBlockDifficulty`.

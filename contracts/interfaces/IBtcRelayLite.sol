@@ -13,7 +13,7 @@ interface IBtcRelayLite is IBtcRelay {
     /// @notice The ring no longer holds this height.
     error HashNotHeld(uint256 height);
 
-    /// @notice The block has left the ring, and the proof's headers must go on to `anchorHeight`.
+    /// @notice The ring does not hold the block. Headers that go on to `anchorHeight` will do.
     error ProofTooShort(uint256 height, uint256 anchorHeight);
 
     /// @notice The height is not the checkpoint's, and 32 does not divide it.

@@ -1,0 +1,133 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.24;
+
+import {
+    InvalidCoinbaseProof,
+    MerkleRootMismatch,
+    SixtyFourByteTransaction,
+    TargetHasNoCode,
+    TooFewConfirmations,
+    TransactionHasWitness
+} from "../interfaces/Errors.sol";
+import {IBitcoinTxProcessor} from "../interfaces/IBitcoinTxProcessor.sol";
+import {IBtcRelay} from "../interfaces/IBtcRelay.sol";
+import {TxProof} from "../interfaces/Types.sol";
+import {BitcoinHash} from "../libraries/BitcoinHash.sol";
+import {BitcoinHeader, Header} from "../libraries/BitcoinHeader.sol";
+import {MerkleBranch} from "../libraries/MerkleBranch.sol";
+import {RelayState} from "./RelayState.sol";
+
+/// @title Proves and relays transactions, for both relays
+abstract contract RelayProofs is RelayState {
+    using BitcoinHash for bytes32;
+
+    /// @inheritdoc IBtcRelay
+    function relayTx(bytes calldata rawTx, TxProof calldata proof, address target) external returns (int256) {
+        return _deliver(rawTx, verifyTx(rawTx, proof, requiredConfirmations), target);
+    }
+
+    /// @inheritdoc IBtcRelay
+    function verifyHeader(
+        uint256 height,
+        bytes calldata headers,
+        uint256 minConfirmations
+    ) external view returns (uint256 confirmations) {
+        (confirmations, ) = _verifyHeader(height, headers, minConfirmations);
+    }
+
+    /// @inheritdoc IBtcRelay
+    function verifyTxid(
+        bytes32 txid,
+        TxProof calldata proof,
+        uint256 minConfirmations
+    ) external view returns (uint256) {
+        return _verifyLeaf(txid.reverse(), proof, minConfirmations);
+    }
+
+    /// @inheritdoc IBtcRelay
+    function verifyTx(
+        bytes calldata rawTx,
+        TxProof calldata proof,
+        uint256 minConfirmations
+    ) public view returns (bytes32) {
+        if (_isNodeSized(rawTx)) revert SixtyFourByteTransaction();
+        if (_hasWitness(rawTx)) revert TransactionHasWitness();
+
+        bytes32 leaf = BitcoinHash.hash256(rawTx);
+        _verifyLeaf(leaf, proof, minConfirmations);
+        return leaf.reverse();
+    }
+
+    /// @dev Hands over a transaction that has been verified. The relay keeps nothing about it, so re-entry is harmless.
+    /// @param txid In explorer order.
+    function _deliver(bytes calldata rawTx, bytes32 txid, address target) internal returns (int256 result) {
+        if (target.code.length == 0) revert TargetHasNoCode(target);
+
+        result = IBitcoinTxProcessor(target).processTransaction(rawTx, uint256(txid));
+
+        emit TransactionRelayed(txid, target, result);
+    }
+
+    /// @dev Reverts unless `header` is the main chain's block at `height`.
+    /// @param headers All that the proof carries, `header` first.
+    /// @return tipHeight The main chain's height.
+    function _requireOnMainChain(
+        uint256 height,
+        Header header,
+        bytes calldata headers
+    ) internal view virtual returns (uint256 tipHeight);
+
+    /// @dev Whether these bytes could be a pair of nodes of a Merkle tree.
+    function _isNodeSized(bytes calldata rawTx) internal pure returns (bool) {
+        return rawTx.length == 64;
+    }
+
+    /// @dev BIP 144: a zero where the number of inputs would be, then flags.
+    function _hasWitness(bytes calldata rawTx) internal pure returns (bool) {
+        return rawTx.length > 5 && rawTx[4] == 0 && rawTx[5] != 0;
+    }
+
+    function _verifyHeader(
+        uint256 height,
+        bytes calldata headers,
+        uint256 minConfirmations
+    ) private view returns (uint256 confirmations, bytes32 merkleRoot) {
+        Header header = BitcoinHeader.first(headers);
+        uint256 tipHeight = _requireOnMainChain(height, header, headers);
+
+        unchecked {
+            confirmations = tipHeight - height + 1;
+        }
+        if (confirmations < minConfirmations) revert TooFewConfirmations(confirmations, minConfirmations);
+        merkleRoot = header.wireMerkleRoot();
+    }
+
+    function _verifyLeaf(
+        bytes32 leaf,
+        TxProof calldata proof,
+        uint256 minConfirmations
+    ) private view returns (uint256) {
+        (uint256 confirmations, bytes32 merkleRoot) = _verifyHeader(proof.height, proof.headers, minConfirmations);
+
+        bytes calldata siblings = proof.siblings;
+        bool hasCoinbase = proof.coinbase.length != 0;
+        bytes32 branchRoot = MerkleBranch.root(leaf, proof.index, siblings, hasCoinbase);
+        if (branchRoot != merkleRoot) revert MerkleRootMismatch(merkleRoot.reverse(), branchRoot.reverse());
+        if (hasCoinbase) _verifyDepth(proof.coinbase, siblings.length, merkleRoot);
+
+        return confirmations;
+    }
+
+    /// @dev Reverts unless the tree's first leaf has a branch of `branchLength` bytes. A shorter one would start at an
+    /// inner node, which is the hash of 64 bytes. A longer one would need the real coinbase's first half to be a hash,
+    /// and 28 of those bytes are fixed.
+    function _verifyDepth(bytes calldata coinbaseProof, uint256 branchLength, bytes32 merkleRoot) private view {
+        if (coinbaseProof.length <= branchLength) revert InvalidCoinbaseProof();
+        bytes calldata coinbase = coinbaseProof[:coinbaseProof.length - branchLength];
+        if (_isNodeSized(coinbase)) revert InvalidCoinbaseProof();
+
+        // At index 0, with the depth in hand, a branch can have no fault.
+        (bytes32 root, , ) = MerkleBranch.fold(BitcoinHash.hash256(coinbase), 0, coinbaseProof[coinbase.length:], true);
+        if (root != merkleRoot) revert InvalidCoinbaseProof();
+    }
+}

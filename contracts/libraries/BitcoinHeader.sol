@@ -1,0 +1,130 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.24;
+
+import {HeadersNotLinked, InvalidHeadersLength} from "../interfaces/Errors.sol";
+import {BitcoinHash} from "./BitcoinHash.sol";
+
+/// @notice Points at a header's 80 bytes in memory. Get one from `BitcoinHeader.headerAt`.
+type Header is uint256;
+
+using BitcoinHeader for Header global;
+
+/// @title Reads block headers where they lie
+/// @dev Layout: version 0, parent 4, Merkle root 36, time 68, bits 72, nonce 76. Numbers are little-endian. A hash is
+/// in explorer order unless its name says `wire`.
+library BitcoinHeader {
+    uint256 internal constant SIZE = 80;
+
+    /// @notice How many headers `length` bytes hold. Reverts for none, or for a part of one.
+    function count(uint256 length) internal pure returns (uint256) {
+        if (length == 0 || length % SIZE != 0) revert InvalidHeadersLength(length);
+        return length / SIZE;
+    }
+
+    /// @notice The header at `index`, counted from 0.
+    function headerAt(bytes memory headers, uint256 index) internal pure returns (Header header) {
+        if (index >= headers.length / SIZE) revert InvalidHeadersLength(headers.length);
+        assembly ("memory-safe") {
+            header := add(add(headers, 32), mul(index, SIZE))
+        }
+    }
+
+    /// @notice A copy of the first of `headers`, which must be a whole number of them.
+    function first(bytes calldata headers) internal pure returns (Header header) {
+        count(headers.length);
+        assembly ("memory-safe") {
+            header := mload(0x40)
+            mstore(0x40, add(header, 96))
+            calldatacopy(header, headers.offset, SIZE)
+        }
+    }
+
+    /// @notice The header that follows in memory.
+    /// @dev NOTE: Unchecked. The caller keeps count.
+    function next(Header header) internal pure returns (Header) {
+        unchecked {
+            return Header.wrap(Header.unwrap(header) + SIZE);
+        }
+    }
+
+    /// @notice The header that comes before in memory.
+    /// @dev NOTE: Unchecked. The caller keeps count.
+    function previous(Header header) internal pure returns (Header) {
+        unchecked {
+            return Header.wrap(Header.unwrap(header) - SIZE);
+        }
+    }
+
+    /// @notice The index of the first header that is not the child of the one before it, or `end` if none below is.
+    function firstUnlinked(bytes memory headers, uint256 end) internal view returns (uint256) {
+        for (uint256 i = 1; i < end; ++i) {
+            Header header = headerAt(headers, i);
+            if (header.wireParent() != header.previous().wireHash()) return i;
+        }
+        return end;
+    }
+
+    /// @notice Reverts unless the headers below index `end` form a chain.
+    function requireLinked(bytes memory headers, uint256 end) internal view {
+        uint256 index = firstUnlinked(headers, end);
+        if (index != end) revert HeadersNotLinked(index);
+    }
+
+    function hash(Header header) internal view returns (bytes32) {
+        return BitcoinHash.reverse(header.wireHash());
+    }
+
+    function parent(Header header) internal pure returns (bytes32) {
+        return BitcoinHash.reverse(header.wireParent());
+    }
+
+    function merkleRoot(Header header) internal pure returns (bytes32) {
+        return BitcoinHash.reverse(header.wireMerkleRoot());
+    }
+
+    function wireHash(Header header) internal view returns (bytes32) {
+        return BitcoinHash.hashMemory(Header.unwrap(header), SIZE);
+    }
+
+    function wireParent(Header header) internal pure returns (bytes32) {
+        return _word(header, 4);
+    }
+
+    function wireMerkleRoot(Header header) internal pure returns (bytes32) {
+        return _word(header, 36);
+    }
+
+    /// @dev Signed, as in Bitcoin Core.
+    function version(Header header) internal pure returns (int32) {
+        return int32(_uint32(header, 0));
+    }
+
+    function time(Header header) internal pure returns (uint32) {
+        return _uint32(header, 68);
+    }
+
+    function bits(Header header) internal pure returns (uint32) {
+        return _uint32(header, 72);
+    }
+
+    function nonce(Header header) internal pure returns (uint32) {
+        return _uint32(header, 76);
+    }
+
+    function _word(Header header, uint256 offset) private pure returns (bytes32 word) {
+        assembly ("memory-safe") {
+            word := mload(add(header, offset))
+        }
+    }
+
+    /// @dev Loads the word that ends with the field, so it never reads past the header.
+    function _uint32(Header header, uint256 offset) private pure returns (uint32 value) {
+        assembly ("memory-safe") {
+            let word := mload(add(header, sub(offset, 28)))
+            value := or(
+                or(byte(28, word), shl(8, byte(29, word))),
+                or(shl(16, byte(30, word)), shl(24, byte(31, word)))
+            )
+        }
+    }
+}
