@@ -23,6 +23,8 @@ const SHIPPED: Shipped[] = [
   { source: "BtcRelay", as: "btcRelay", abi: withoutClassicCalls },
   { source: "BtcRelayLite", as: "btcRelayLite" },
   { source: "interfaces/IBtcRelayClassic", as: "btcRelayClassic" },
+  { source: "examples/PaymentLedger", as: "paymentLedger" },
+  { source: "examples/WitnessVerifier", as: "witnessVerifier" },
 ];
 
 function read(source: string, name = basename(source)): Artifact {
