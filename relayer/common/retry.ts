@@ -16,6 +16,23 @@ export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   });
 }
 
+/** Runs `task` with a signal that aborts when any of `signals` does, and when the task ends. No listener is left. */
+export async function withAnySignal<T>(
+  signals: readonly (AbortSignal | undefined)[],
+  task: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  const any = new AbortController();
+  const abort = (): void => any.abort();
+  if (signals.some((signal) => signal?.aborted)) abort();
+  for (const signal of signals) signal?.addEventListener("abort", abort);
+  try {
+    return await task(any.signal);
+  } finally {
+    for (const signal of signals) signal?.removeEventListener("abort", abort);
+    abort();
+  }
+}
+
 export interface BackoffOptions {
   /** The longest wait after the first failure. Default 500. */
   baseMs?: number | undefined;

@@ -12,7 +12,7 @@ import { txidOf } from "../bitcoin/transaction.ts";
 import type { BlockRef, Hash, Inclusion, Network } from "../bitcoin/types.ts";
 import { type ProvenWitness, witnessProofAt } from "../bitcoin/witness.ts";
 import { UsageError } from "../common/errors.ts";
-import { sleep } from "../common/retry.ts";
+import { sleep, withAnySignal } from "../common/retry.ts";
 import { scanBlocks } from "../sources/blocks.ts";
 import { SourceError, transactionNotFound, transactionUnconfirmed } from "../sources/errors.ts";
 import type { BitcoinSource, Payment } from "../sources/source.ts";
@@ -206,14 +206,11 @@ export class RegtestChain implements BitcoinSource {
   }
 
   async waitForBlock(known: BlockRef, timeoutMs: number, signal?: AbortSignal): Promise<void> {
-    if (known.hash !== this.tip.hash || signal?.aborted) return;
+    if (known.hash !== this.tip.hash) return;
 
     const waiter = new AbortController();
-    const wake = (): void => waiter.abort();
     this.#waiters.add(waiter);
-    signal?.addEventListener("abort", wake);
-    await sleep(timeoutMs, waiter.signal);
-    signal?.removeEventListener("abort", wake);
+    await withAnySignal([waiter.signal, signal], (stop) => sleep(timeoutMs, stop));
     this.#waiters.delete(waiter);
   }
 

@@ -1,0 +1,248 @@
+import { z } from "zod";
+import { MAX_BLOCK_SIZE } from "../bitcoin/block.ts";
+import { concatBytes, fromHex } from "../bitcoin/bytes.ts";
+import { findBrokenLink, HEADER_SIZE, headerHash } from "../bitcoin/header.ts";
+import { tryParseNetwork } from "../bitcoin/networks.ts";
+import type { BlockRef, Hash, Inclusion, Network } from "../bitcoin/types.ts";
+import { redactUrl } from "../common/redact.ts";
+import { sleep, withAnySignal } from "../common/retry.ts";
+import { printable } from "../common/text.ts";
+import { createRpc, isRefusal, type Rpc, type RpcOptions, RpcRefusal } from "./bitcoind/rpc.ts";
+import { RPC_INVALID_PARAMETER, RPC_METHOD_NOT_FOUND, RPC_MISC_ERROR, RPC_NOT_FOUND } from "./bitcoind/rpc.ts";
+import { checkBlock, checkLinked, inclusionFromBlock, readBlockRef, scanBlocks } from "./blocks.ts";
+import { checkReply, heightNeeded, isSourceError, SourceError } from "./errors.ts";
+import { transactionNotFound, transactionUnconfirmed } from "./errors.ts";
+import type { BitcoinSource, Payment } from "./source.ts";
+import { DEFAULT_TIMEOUT_MS } from "./transport.ts";
+
+/** Calls in one request. Each batch of headers takes two: one for the hashes, one for the headers. */
+const BATCH_SIZE = 2016;
+/** A reorg in the middle of a read breaks a link, so a broken link is read again before the node is blamed. */
+const READ_ATTEMPTS = 3;
+/** A long poll holds one of the node's workers until it ends, even if we hang up. */
+const MAX_POLL_MS = 30_000;
+/** A node that is shutting down answers long polls at once. */
+const POLL_PAUSE_MS = 100;
+
+const BLOCK_LIMIT = { maxBytes: 2 * MAX_BLOCK_SIZE + 1024 };
+/** Decoded, a transaction has its bytes three times as hex, and names for its fields. */
+const DECODED_TRANSACTION_LIMIT = { maxBytes: 8 * MAX_BLOCK_SIZE };
+
+const hash = z.string().regex(/^[\da-f]{64}$/) as unknown as z.ZodType<Hash>;
+const height = z.int().min(0);
+const chainInfo = z.object({ chain: z.string(), blocks: height, bestblockhash: hash });
+const headerInfo = z.object({
+  height,
+  chainwork: z
+    .string()
+    .regex(/^[\da-f]{1,64}$/)
+    .optional(),
+});
+const rawHeader = z.string().regex(/^[\da-f]{160}$/);
+
+/** Bitcoin Core says -5 for what it does not know. Other nodes say -1. */
+const isUnknown = (error: unknown): error is RpcRefusal => isRefusal(error, RPC_NOT_FOUND, RPC_MISC_ERROR);
+
+/** A node that speaks Bitcoin Core's JSON-RPC. It needs no `-txindex` for a transaction whose height is given. */
+export function createBitcoindSource(url: URL, options: Partial<RpcOptions> = {}): BitcoinSource {
+  return new BitcoindSource(url, { ...options, name: options.name ?? redactUrl(url) });
+}
+
+class BitcoindSource implements BitcoinSource {
+  readonly name: string;
+  readonly #rpc: Rpc;
+  readonly #timeoutMs: number;
+  readonly #closing = new AbortController();
+  /** What the node's `waitfornewblock` takes, as far as we have found. Older versions of Core take no tip. */
+  #longPoll: "with-tip" | "plain" | "none" = "with-tip";
+
+  constructor(url: URL, options: RpcOptions) {
+    this.name = options.name;
+    this.#rpc = createRpc(url, options);
+    this.#timeoutMs = options.timeoutMs ?? DEFAULT_TIMEOUT_MS;
+  }
+
+  async getNetwork(): Promise<Network> {
+    const { chain } = await this.#rpc.call("getblockchaininfo", [], chainInfo);
+    const network = tryParseNetwork(chain);
+    if (network) return network;
+    throw new SourceError("wrong-network", this.name, `follows "${printable(chain, 20)}", which is no Bitcoin network`);
+  }
+
+  async getTip(): Promise<BlockRef> {
+    const { blocks, bestblockhash } = await this.#rpc.call("getblockchaininfo", [], chainInfo);
+    return { height: blocks, hash: bestblockhash };
+  }
+
+  async getHeaders(from: number, count: number): Promise<Uint8Array> {
+    for (let attempt = 1; attempt < READ_ATTEMPTS; attempt++) {
+      const headers = await this.#readHeaders(from, count);
+      if (findBrokenLink(headers) === undefined) return headers;
+    }
+    return checkLinked(this.name, await this.#readHeaders(from, count), from);
+  }
+
+  async getChainWork(block: BlockRef): Promise<bigint | undefined> {
+    const { chainwork } = await this.#askAbout(block, this.#rpc.call("getblockheader", [block.hash, true], headerInfo));
+    return chainwork === undefined ? undefined : BigInt(`0x${chainwork}`);
+  }
+
+  async getBlock(block: BlockRef): Promise<Uint8Array> {
+    return checkBlock(this.name, await this.#readBlock(block), block);
+  }
+
+  async getInclusion(txid: Hash, height?: number): Promise<Inclusion> {
+    const block = height === undefined ? await this.#locate(txid) : await readBlockRef(this, height);
+    const raw = await this.#readBlock(block);
+    try {
+      return inclusionFromBlock(this.name, raw, block, txid);
+    } catch (error) {
+      const waiting = isSourceError(error, "not-found") && (await this.#isInMempool(txid));
+      throw waiting ? transactionUnconfirmed(this.name, txid) : error;
+    }
+  }
+
+  findPayments(scripts: readonly Uint8Array[], from: number, to: number): Promise<Payment[]> {
+    // The scan checks each block itself.
+    const unchecked = { name: this.name, getHeaders: this.getHeaders.bind(this), getBlock: this.#readBlock.bind(this) };
+    return scanBlocks(unchecked, scripts, from, to);
+  }
+
+  waitForBlock(known: BlockRef, timeoutMs: number, signal?: AbortSignal): Promise<void> {
+    const deadline = Date.now() + timeoutMs;
+    const left = (): number => Math.max(0, deadline - Date.now());
+    return withAnySignal([this.#closing.signal, signal], async (stop) => {
+      try {
+        while (this.#longPoll !== "none" && left() > 0) {
+          if ((await this.#poll(known, Math.min(left(), MAX_POLL_MS), stop)) !== known.hash) return;
+          await sleep(Math.min(POLL_PAUSE_MS, left()), stop);
+        }
+        if (this.#longPoll === "none" && (await this.#bestHash(stop)) !== known.hash) return;
+      } catch (error) {
+        // The caller's next read reports a node that is down.
+        if (!stop.aborted && !isSourceError(error)) throw error;
+      }
+      await sleep(left(), stop);
+    });
+  }
+
+  close(): Promise<void> {
+    this.#closing.abort();
+    this.#rpc.close();
+    return Promise.resolve();
+  }
+
+  async #readHeaders(from: number, count: number): Promise<Uint8Array> {
+    const batches: Uint8Array[] = [];
+    for (let start = from; start < from + count; start += BATCH_SIZE) {
+      const size = Math.min(BATCH_SIZE, from + count - start);
+      const batch = await this.#readBatch(start, size);
+      batches.push(batch);
+      if (batch.length < size * HEADER_SIZE) break;
+    }
+    return concatBytes(batches);
+  }
+
+  async #readBatch(from: number, count: number): Promise<Uint8Array> {
+    const hashes: Hash[] = [];
+    const heights = Array.from({ length: count }, (_, i) => [from + i]);
+    for (const answer of await this.#rpc.batch("getblockhash", heights, hash)) {
+      if (isRefusal(answer, RPC_INVALID_PARAMETER)) break;
+      if (answer instanceof RpcRefusal) throw answer;
+      hashes.push(answer);
+    }
+
+    const calls = hashes.map((blockHash) => [blockHash, false]);
+    const headers = (await this.#rpc.batch("getblockheader", calls, rawHeader)).map((answer, i) => {
+      if (answer instanceof RpcRefusal) throw answer;
+      const header = fromHex(answer);
+      if (headerHash(header) === hashes[i]) return header;
+      throw new SourceError("invalid", this.name, `gave a header ${from + i} that does not match its hash`);
+    });
+    return concatBytes(headers);
+  }
+
+  async #readBlock(block: BlockRef): Promise<Uint8Array> {
+    const hex = await this.#askAbout(block, this.#rpc.call("getblock", [block.hash, false], z.string(), BLOCK_LIMIT));
+    return checkReply(this.name, () => fromHex(hex, "the block"));
+  }
+
+  /** Names the ways in which a node can lack a block. */
+  async #askAbout<T>({ height, hash }: BlockRef, call: Promise<T>): Promise<T> {
+    try {
+      return await call;
+    } catch (error) {
+      if (!isUnknown(error)) throw error;
+      if (!/pruned/i.test(error.reason)) {
+        throw new SourceError("not-found", this.name, `has no block ${hash} at height ${height}: ${error.reason}`);
+      }
+      throw new SourceError("pruned", this.name, `has pruned block ${height}`, {
+        hint: "Use a node that keeps old blocks, or an Esplora or Electrum source.",
+      });
+    }
+  }
+
+  /** The main-chain block that holds a transaction. */
+  async #locate(txid: Hash): Promise<BlockRef> {
+    const holder = await this.#findHolder(txid);
+    const { height } = await this.#rpc.call("getblockheader", [holder, true], headerInfo);
+    const header = await this.getHeaders(height, 1);
+    if (header.length > 0 && headerHash(header) === holder) return { height, hash: holder };
+
+    // The index still points at a block that a reorg has replaced.
+    throw (await this.#isInMempool(txid))
+      ? transactionUnconfirmed(this.name, txid)
+      : transactionNotFound(this.name, txid);
+  }
+
+  async #findHolder(txid: Hash): Promise<Hash> {
+    const placed = z.object({ blockhash: hash.nullish() });
+    try {
+      const { blockhash } = await this.#rpc.call("getrawtransaction", [txid, 1], placed, DECODED_TRANSACTION_LIMIT);
+      if (blockhash) return blockhash;
+      throw transactionUnconfirmed(this.name, txid);
+    } catch (error) {
+      if (!isUnknown(error)) throw error;
+      const hasIndex = !error.reason.startsWith("No such mempool transaction");
+      if (hasIndex) throw transactionNotFound(this.name, txid);
+    }
+
+    // Without an index, Core still finds a transaction that has an unspent output.
+    const proof = await this.#rpc.call("gettxoutproof", [[txid]], z.string()).catch((error: unknown) => {
+      throw isUnknown(error) ? heightNeeded(this.name, txid) : error;
+    });
+    return headerHash(checkReply(this.name, () => fromHex(proof, "the proof")).subarray(0, HEADER_SIZE));
+  }
+
+  /** Only chooses between two errors, so a node that will not say counts as "no". */
+  #isInMempool(txid: Hash): Promise<boolean> {
+    return this.#rpc.call("getmempoolentry", [txid], z.object({})).then(
+      () => true,
+      () => false,
+    );
+  }
+
+  #bestHash(signal: AbortSignal): Promise<Hash> {
+    return this.#rpc.call("getbestblockhash", [], hash, { signal });
+  }
+
+  /** One long poll: the tip at its end. A refusal lowers what later polls ask for. */
+  async #poll(known: BlockRef, waitMs: number, signal: AbortSignal): Promise<Hash> {
+    const withTip = this.#longPoll === "with-tip";
+    if (!withTip) {
+      const tip = await this.#bestHash(signal);
+      if (tip !== known.hash) return tip;
+    }
+
+    // To the node, a time of 0 means for ever.
+    const params = [Math.max(1, Math.round(waitMs)), ...(withTip ? [known.hash] : [])];
+    try {
+      const limits = { timeoutMs: waitMs + this.#timeoutMs, signal };
+      return (await this.#rpc.call("waitfornewblock", params, z.object({ hash }), limits)).hash;
+    } catch (error) {
+      if (!(error instanceof RpcRefusal)) throw error;
+      this.#longPoll = withTip && error.code !== RPC_METHOD_NOT_FOUND ? "plain" : "none";
+      return known.hash;
+    }
+  }
+}

@@ -1,0 +1,166 @@
+import { z } from "zod";
+import { readTextFile } from "../../common/files.ts";
+import { scrub, secretsOfUrl } from "../../common/redact.ts";
+import { messageOf, printable } from "../../common/text.ts";
+import { SourceError } from "../errors.ts";
+import { createHttpClient, type HttpReply, type HttpRequest } from "../http.ts";
+
+/** Bitcoin Core's error codes. */
+export const RPC_MISC_ERROR = -1;
+export const RPC_NOT_FOUND = -5;
+export const RPC_INVALID_PARAMETER = -8;
+export const RPC_METHOD_NOT_FOUND = -32601;
+const RPC_IN_WARMUP = -28;
+
+const MAX_COOKIE_BYTES = 1024;
+/** For a reply that holds neither a block nor a transaction. */
+const MAX_REPLY_BYTES = 65_536;
+const MAX_BATCH_MEMBER_BYTES = 512;
+
+const envelope = z
+  .object({
+    id: z.unknown().optional(),
+    result: z.unknown().optional(),
+    error: z.object({ code: z.number(), message: z.string() }).nullish(),
+  })
+  .refine(({ result, error }) => result !== undefined || error);
+
+/** The node understood a call and refused it. */
+export class RpcRefusal extends SourceError {
+  readonly code: number;
+  /** The node's words, safe to show. */
+  readonly reason: string;
+
+  constructor(source: string, method: string, code: number, reason: string) {
+    const unknown = code === RPC_METHOD_NOT_FOUND;
+    super(unknown ? "unsupported" : "invalid", source, `refused ${method}: ${reason} (code ${code})`, {
+      hint: unknown ? "An http:// or https:// source must be a Bitcoin node's RPC port." : undefined,
+    });
+    this.code = code;
+    this.reason = reason;
+  }
+}
+
+export function isRefusal(error: unknown, ...codes: number[]): error is RpcRefusal {
+  return error instanceof RpcRefusal && codes.includes(error.code);
+}
+
+export interface RpcOptions {
+  name: string;
+  timeoutMs?: number | undefined;
+  /** Used when the URL has no login. */
+  cookieFile?: string | undefined;
+}
+
+type Limits = Partial<Pick<HttpRequest, "maxBytes" | "timeoutMs" | "signal">>;
+
+export interface Rpc {
+  call<T>(method: string, params: unknown[], result: z.ZodType<T>, limits?: Limits): Promise<T>;
+  /** One request with a call for each entry of `params`. A refused call is returned, not thrown. */
+  batch<T>(method: string, params: unknown[][], result: z.ZodType<T>): Promise<(T | RpcRefusal)[]>;
+  close(): void;
+}
+
+/** Bitcoin Core's JSON-RPC. Nodes that know only version 1.0 answer it too, with an HTTP error status on a refusal. */
+export function createRpc(url: URL, { name, timeoutMs, ...options }: RpcOptions): Rpc {
+  const http = createHttpClient(url, { name, timeoutMs });
+  const hasLogin = Boolean(url.username || url.password);
+  const cookieFile = hasLogin ? undefined : options.cookieFile;
+  let cookie: string | undefined;
+
+  async function readCookie(path: string): Promise<string> {
+    const text = await readTextFile(path, MAX_COOKIE_BYTES).catch((cause: unknown) => {
+      const hint = "bitcoind writes its cookie when it starts, and removes it when it stops. Check that it runs.";
+      throw new SourceError("unreachable", name, `has no cookie: ${messageOf(cause)}`, { hint, cause });
+    });
+    if (/^[^\s:]+:\S+$/.test(text.trim())) return text.trim();
+    throw new SourceError("unauthorized", name, `has no cookie: ${printable(path)} is not one line of user:password`);
+  }
+
+  async function post(payload: unknown, limits: Limits): Promise<HttpReply> {
+    const send = (): Promise<HttpReply> =>
+      http.request({ maxBytes: MAX_REPLY_BYTES, ...limits, body: JSON.stringify(payload), login: cookie });
+
+    if (cookieFile === undefined) return send();
+    if (cookie !== undefined) {
+      const reply = await send();
+      if (reply.status !== 401) return reply;
+    }
+    // The cookie changes each time that the node starts.
+    cookie = await readCookie(cookieFile);
+    return send();
+  }
+
+  function readBody(reply: HttpReply): unknown {
+    if (reply.status === 401) throw refusedLogin();
+    if (reply.status === 403) {
+      const hint = "Check the node's rpcallowip and rpcwhitelist settings.";
+      throw new SourceError("unauthorized", name, "does not allow this call (HTTP 403)", { hint });
+    }
+    const isJson = /^\s*[[{]/.test(String.fromCharCode(...reply.body.subarray(0, 16)));
+    if (reply.status !== 200 && !isJson) throw reply.status >= 500 ? http.failure(reply) : notANode(reply);
+    return http.json(reply);
+  }
+
+  function refusedLogin(): SourceError {
+    if (cookieFile !== undefined) {
+      const hint = "Check that the file belongs to this node and network.";
+      return new SourceError("unauthorized", name, `refused the cookie in ${printable(cookieFile)}`, { hint });
+    }
+    return new SourceError("unauthorized", name, hasLogin ? "refused the user name or password" : "needs a login", {
+      hint: "Give the node's RPC login as http://user:password@host:port, or its cookie file with --cookie.",
+    });
+  }
+
+  function notANode(reply: HttpReply): SourceError {
+    return new SourceError("invalid", name, `does not answer as a Bitcoin node's RPC port (${http.describe(reply)})`, {
+      hint: "For a web API, name its kind: esplora+https://… or blockdn+https://….",
+    });
+  }
+
+  function readAnswer<T>(method: string, answer: z.infer<typeof envelope>, schema: z.ZodType<T>): T | RpcRefusal {
+    if (answer.error) {
+      const secrets = [...secretsOfUrl(url.href), ...(cookie ? [cookie.replace(/^.*?:/, ""), btoa(cookie)] : [])];
+      const reason = printable(scrub(answer.error.message, secrets));
+      if (answer.error.code !== RPC_IN_WARMUP) return new RpcRefusal(name, method, answer.error.code, reason);
+      throw new SourceError("starting", name, `is still starting: ${reason}`, { hint: "Try again when it is ready." });
+    }
+
+    const result = schema.safeParse(answer.result);
+    if (result.success) return result.data;
+    throw new SourceError("invalid", name, `gave a malformed result for ${method}`);
+  }
+
+  return {
+    async call(method, params, schema, limits = {}) {
+      const reply = await post({ jsonrpc: "2.0", id: 0, method, params }, limits);
+      const answer = envelope.safeParse(readBody(reply));
+      if (!answer.success) throw notANode(reply);
+
+      const result = readAnswer(method, answer.data, schema);
+      if (result instanceof RpcRefusal) throw result;
+      return result;
+    },
+
+    async batch(method, paramsList, schema) {
+      if (paramsList.length === 0) return [];
+
+      const calls = paramsList.map((params, id) => ({ jsonrpc: "2.0", id, method, params }));
+      const reply = await post(calls, { maxBytes: MAX_REPLY_BYTES + calls.length * MAX_BATCH_MEMBER_BYTES });
+      const body = readBody(reply);
+      const answers = z.array(envelope).safeParse(Array.isArray(body) ? body : [body]);
+      if (!answers.success) throw notANode(reply);
+
+      // A batch that is refused as a whole gets one error, which has no id.
+      const byId = new Map(answers.data.map((answer) => [answer.id, answer]));
+      const wholeRefusal = !Array.isArray(body) && answers.data[0]?.error ? answers.data[0] : undefined;
+      return calls.map(({ id }) => {
+        const answer = wholeRefusal ?? byId.get(id);
+        if (!answer) throw new SourceError("invalid", name, `left a call out of its reply to a batch of ${method}`);
+        return readAnswer(method, answer, schema);
+      });
+    },
+
+    close: () => http.close(),
+  };
+}

@@ -1,0 +1,330 @@
+import { equalBytes, toBareHex } from "../bitcoin/bytes.ts";
+import { EPOCH_LENGTH } from "../bitcoin/consensus.ts";
+import { countHeaders, decodeHeader, headerAt, headerHash } from "../bitcoin/header.ts";
+import type { BlockRef, Hash, Inclusion, Network } from "../bitcoin/types.ts";
+import { UsageError } from "../common/errors.ts";
+import { sleep, withAnySignal } from "../common/retry.ts";
+import { messageOf } from "../common/text.ts";
+import { readBlockRef, readHeader } from "./blocks.ts";
+import { isSourceError, SourceError, type SourceErrorKind } from "./errors.ts";
+import { type ChosenChain, elect } from "./multi/election.ts";
+import { type Claim, type Disagreement, MemberFailure } from "./multi/member.ts";
+import { createPoller, type Poll } from "./multi/poll.ts";
+import type { BitcoinSource, Payment } from "./source.ts";
+
+export type { Disagreement };
+
+const DEFAULT_GRACE_MS = 3000;
+/** So that one source which always says "new block" cannot make the caller hammer the others. */
+const MIN_WAIT_MS = 200;
+/** Answers that are no fault of a source, the most telling first. */
+const ANSWER_KINDS: SourceErrorKind[] = ["unconfirmed", "not-found", "pruned", "unsupported"];
+
+export interface CombineOptions {
+  /** How many sources must have a block before it counts. Default 1. */
+  quorum?: number | undefined;
+  /** Needed only if no source can tell. */
+  network?: Network | undefined;
+  /** How long slower sources are waited for, once enough have given their tips. Default 3,000. */
+  graceMs?: number | undefined;
+  /** Called once for each disagreement, for as long as it lasts. */
+  onDisagreement?: ((disagreement: Disagreement) => void) | undefined;
+  /** Called for each failure of one source, also when another answers in its place. */
+  onError?: ((error: unknown, source: string) => void) | undefined;
+}
+
+/**
+ * Several sources as one. Its chain is the valid one with most work among the blocks that `quorum` of them have, and
+ * when a source fails, the next is asked.
+ */
+export function combineSources(sources: readonly BitcoinSource[], options: CombineOptions = {}): BitcoinSource {
+  checkQuorum(options.quorum ?? 1, sources.length);
+  return new CombinedSource(sources, options);
+}
+
+function checkQuorum(quorum: number, sources: number): void {
+  if (!Number.isInteger(quorum) || quorum < 1) throw new UsageError(`a quorum is 1 or more, not ${quorum}`);
+  if (quorum <= sources) return;
+  throw new UsageError(`a quorum of ${quorum} needs at least as many sources, not ${sources}`, {
+    hint: "Add a --source, or lower --quorum.",
+  });
+}
+
+class CombinedSource implements BitcoinSource {
+  readonly name: string;
+  readonly members: readonly BitcoinSource[];
+  readonly #options: CombineOptions;
+  readonly #quorum: number;
+  readonly #pollNetworks: () => Promise<Poll<Network | undefined>>;
+  readonly #pollTips: () => Promise<Poll<BlockRef>>;
+  readonly #closing = new AbortController();
+  #network: Network | undefined;
+  #chain: ChosenChain | undefined;
+  /** The messages of disagreements that have been reported and not seen to end. */
+  #disputes = new Set<string>();
+
+  constructor(members: readonly BitcoinSource[], options: CombineOptions) {
+    this.name = `the set of sources (${members.map(({ name }) => name).join(", ")})`;
+    this.members = members;
+    this.#options = options;
+    this.#quorum = options.quorum ?? 1;
+
+    const polling = { graceMs: options.graceMs ?? DEFAULT_GRACE_MS, onError: this.#noteError.bind(this) };
+    this.#pollNetworks = createPoller(members, {
+      ...polling,
+      ask: (source) => source.getNetwork(),
+      suffice: (networks) => networks.some(Boolean),
+    });
+    this.#pollTips = createPoller(members, {
+      ...polling,
+      ask: (source) => source.getTip(),
+      suffice: (tips) => tips.length >= this.#quorum,
+    });
+  }
+
+  hint(blocks: readonly BlockRef[]): void {
+    for (const member of this.members) member.hint?.(blocks);
+  }
+
+  /** Asked until it is known. After that, a source that changes its network just loses every comparison. */
+  async getNetwork(): Promise<Network | undefined> {
+    if (this.#network) return this.#network;
+
+    const { answers, errors } = await this.#pollNetworks();
+    if (answers.length === 0) throw this.#failure(errors);
+
+    const [first, ...others] = answers.filter(({ value }) => value);
+    const odd = others.find(({ value }) => value !== first?.value);
+    if (first && odd) {
+      const problem = `is on ${odd.value}, but ${first.source.name} is on ${first.value}`;
+      throw new SourceError("wrong-network", odd.source.name, problem, { hint: "Give only sources of one network." });
+    }
+    return (this.#network = first?.value);
+  }
+
+  async getTip(): Promise<BlockRef> {
+    return (await this.#choose()).tip;
+  }
+
+  async getHeaders(from: number, count: number): Promise<Uint8Array> {
+    const chain = this.#chain;
+    if (chain && from + count - 1 <= chain.tip.height) {
+      try {
+        return await this.#readHeaders(chain, from, count);
+      } catch (error) {
+        // The sources may have moved to another branch, or gone down, since the chain was chosen.
+        if (!isSourceError(error)) throw error;
+      }
+    }
+    return this.#readHeaders(await this.#choose(), from, count);
+  }
+
+  async getChainWork(block: BlockRef): Promise<bigint | undefined> {
+    for (const member of this.#ranked()) {
+      const work = await this.#ask(member, [], () => member.getChainWork(block));
+      if (work !== undefined) return work;
+    }
+    return undefined;
+  }
+
+  getBlock(block: BlockRef): Promise<Uint8Array> {
+    return this.#firstAnswer(this.#ranked(), (member) => member.getBlock(block));
+  }
+
+  async getInclusion(txid: Hash, height?: number): Promise<Inclusion> {
+    if (!this.#chain) await this.#choose();
+    return this.#firstAnswer(this.#ranked(), async (member) => {
+      const inclusion = await member.getInclusion(txid, height);
+      if (equalBytes(await this.getHeaders(inclusion.height, 1), inclusion.header)) return inclusion;
+
+      const problem = `has transaction ${txid} in a block ${inclusion.height} that is not on the chain of the other sources`;
+      throw new SourceError("unconfirmed", member.name, problem, {
+        hint: "Wait until the sources agree on its block.",
+      });
+    });
+  }
+
+  /** A source can hide a payment, so as many are asked as the quorum is, and all that any of them finds is returned. */
+  async findPayments(scripts: readonly Uint8Array[], from: number, to: number): Promise<Payment[]> {
+    const { tip, holders } = this.#chain && to <= this.#chain.tip.height ? this.#chain : await this.#choose();
+    const last = Math.min(to, tip.height);
+    if (from > last) return [];
+
+    const errors: unknown[] = [];
+    const lists: Payment[][] = [];
+    for (const { claim, height } of holders) {
+      if (height < last || lists.length === this.#quorum) break;
+      const list = await this.#ask(claim.source, errors, async () =>
+        this.#onChain(claim.source, await claim.source.findPayments(scripts, from, last)),
+      );
+      if (list) lists.push(list);
+    }
+    if (lists.length === 0) throw this.#failure(errors);
+
+    const distinct = new Map(lists.flat().map((payment) => [payment.txid + toBareHex(payment.script), payment]));
+    return [...distinct.values()].sort((a, b) => a.block.height - b.block.height);
+  }
+
+  async waitForBlock(known: BlockRef, timeoutMs: number, signal?: AbortSignal): Promise<void> {
+    const chain = this.#chain;
+    if (chain && chain.tip.hash !== known.hash) return;
+
+    // Each waits on its own tip, or one that lags would return at once.
+    const claims = chain?.holders.map(({ claim }) => claim) ?? this.members.map((source) => ({ source, tip: known }));
+    await withAnySignal([this.#closing.signal, signal], async (stop) => {
+      const timeout = sleep(timeoutMs, stop);
+      const waits = claims.map(({ source, tip }) => source.waitForBlock(tip, timeoutMs, stop).catch(() => timeout));
+      await Promise.all([Promise.race([timeout, ...waits]), sleep(Math.min(timeoutMs, MIN_WAIT_MS), stop)]);
+    });
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    await Promise.all(this.members.map((member) => member.close()));
+  }
+
+  async #choose(): Promise<ChosenChain> {
+    const network = (await this.getNetwork()) ?? this.#options.network;
+    if (!network) throw new UsageError("no source can tell its network", { hint: "Name it with --network." });
+
+    const { answers, errors } = await this.#pollTips();
+    const disputes = new Set<string>();
+    const report = (disagreement: Disagreement): void => {
+      disputes.add(disagreement.message);
+      this.#dispute(disagreement);
+    };
+
+    // A source on the chain chosen last time goes first, so that a tie changes nothing.
+    const ranked = this.#ranked();
+    let claims = answers
+      .map(({ source, value }) => ({ source, tip: value }))
+      .sort((a, b) => ranked.indexOf(a.source) - ranked.indexOf(b.source));
+    while (claims.length >= this.#quorum) {
+      try {
+        const chain = await elect(claims, { network, quorum: this.#quorum, report });
+        this.#disputes = disputes;
+        if (chain) return (this.#chain = chain);
+        throw new SourceError("disagreement", this.name, `has no block that ${this.#quorum} of them share`);
+      } catch (error) {
+        if (!(error instanceof MemberFailure)) throw error;
+        this.#noteError(error.cause, error.source);
+        errors.push(error.cause);
+        claims = claims.filter(({ source }) => source !== error.source);
+      }
+    }
+
+    if (claims.length === 0) throw this.#failure(errors);
+    const problem = `has ${claims.length} that answer, and the quorum is ${this.#quorum}: ${errors.map(messageOf).join("; ")}`;
+    throw new SourceError("unreachable", this.name, problem, {
+      hint: "Bring a source back, add one, or lower --quorum.",
+    });
+  }
+
+  #readHeaders({ tip, holders }: ChosenChain, from: number, count: number): Promise<Uint8Array> {
+    const last = Math.min(from + count - 1, tip.height);
+    if (last < from) return Promise.resolve(new Uint8Array());
+
+    const able = holders.filter(({ height }) => height >= last).map(({ claim }) => claim);
+    return this.#firstAnswer(
+      able.map(({ source }) => source),
+      async (source) => {
+        const headers = await source.getHeaders(from, last - from + 1);
+        const end = countHeaders(headers) > 0 && {
+          height: from + countHeaders(headers) - 1,
+          hash: headerHash(headerAt(headers, -1)),
+        };
+        if (end && (await this.#confirm(source, end, tip, able))) return headers;
+        throw new SourceError(
+          "disagreement",
+          source.name,
+          `gave headers from ${from} that are not on the chosen chain`,
+        );
+      },
+    );
+  }
+
+  /** Whether `block`, which `source` gave, is on the chain that ends at `tip`. What it said of its tip does not show that. */
+  async #confirm(source: BitcoinSource, block: BlockRef, tip: BlockRef, able: Claim[]): Promise<boolean> {
+    if (block.height === tip.height) return block.hash === tip.hash;
+
+    let votes = 1;
+    for (const { source: other } of able) {
+      if (other === source) continue;
+      const theirs = await this.#ask(other, [], () => readBlockRef(other, block.height));
+      if (!theirs) continue;
+      if (theirs.hash !== block.hash) return leadsTo(source, block, tip);
+      if (++votes >= this.#quorum) return true;
+    }
+    return votes >= this.#quorum;
+  }
+
+  async #onChain(source: BitcoinSource, payments: Payment[]): Promise<Payment[]> {
+    for (const { height, hash } of new Map(payments.map(({ block }) => [block.hash, block])).values()) {
+      if (headerHash(await readHeader(this, height)) !== hash) {
+        throw new SourceError(
+          "disagreement",
+          source.name,
+          `has a payment in a block ${height} that is not on the chosen chain`,
+        );
+      }
+    }
+    return payments;
+  }
+
+  /** Those that hold most of the chosen chain come first. */
+  #ranked(): BitcoinSource[] {
+    return [...new Set([...(this.#chain?.holders.map(({ claim }) => claim.source) ?? []), ...this.members])];
+  }
+
+  async #firstAnswer<T>(members: readonly BitcoinSource[], task: (member: BitcoinSource) => Promise<T>): Promise<T> {
+    const errors: unknown[] = [];
+    for (const member of members) {
+      const answer = await this.#ask(member, errors, () => task(member));
+      if (answer !== undefined) return answer;
+    }
+    throw this.#failure(errors);
+  }
+
+  /** `undefined` if it fails, and its error joins `errors`. */
+  async #ask<T>(member: BitcoinSource, errors: unknown[], task: () => Promise<T>): Promise<T | undefined> {
+    try {
+      return await task();
+    } catch (error) {
+      this.#noteError(error, member);
+      errors.push(error);
+      return undefined;
+    }
+  }
+
+  #noteError(error: unknown, member: BitcoinSource): void {
+    if (!this.#closing.signal.aborted && !isSourceError(error, ...ANSWER_KINDS))
+      this.#options.onError?.(error, member.name);
+  }
+
+  #dispute(disagreement: Disagreement): void {
+    if (!this.#disputes.has(disagreement.message)) this.#options.onDisagreement?.(disagreement);
+    this.#disputes.add(disagreement.message);
+  }
+
+  /** One error for a question that no source could answer. */
+  #failure(errors: unknown[]): unknown {
+    const answer = ANSWER_KINDS.flatMap((kind) => errors.filter((error) => isSourceError(error, kind)))[0];
+    if (answer ?? errors.length === 1) return answer ?? errors[0];
+
+    const kinds = new Set(errors.map((error) => (isSourceError(error) ? error.kind : "unreachable")));
+    const [kind = "unreachable"] = kinds.size === 1 ? kinds : [];
+    return new SourceError(kind, "every source", `failed: ${errors.map(messageOf).join("; ")}`, { cause: errors[0] });
+  }
+}
+
+/** Whether the source's headers link `block` to `tip`. */
+async function leadsTo(source: BitcoinSource, block: BlockRef, tip: BlockRef): Promise<boolean> {
+  let { height, hash } = block;
+  while (height < tip.height) {
+    const headers = await source.getHeaders(height + 1, Math.min(EPOCH_LENGTH, tip.height - height));
+    if (countHeaders(headers) === 0 || decodeHeader(headerAt(headers, 0)).parent !== hash) return false;
+    height += countHeaders(headers);
+    hash = headerHash(headerAt(headers, -1));
+  }
+  return hash === tip.hash;
+}

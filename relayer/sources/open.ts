@@ -1,0 +1,90 @@
+import { fileURLToPath } from "node:url";
+import type { Network } from "../bitcoin/types.ts";
+import { UsageError } from "../common/errors.ts";
+import { redactUrl } from "../common/redact.ts";
+import { printable } from "../common/text.ts";
+import type { CombineOptions } from "./multi.ts";
+import type { BitcoinSource } from "./source.ts";
+
+export interface OpenSourceOptions {
+  /** For a source that cannot tell its network, or that holds several. */
+  network?: Network | undefined;
+  /** For connecting, and for each reply. Default 30,000. */
+  timeoutMs?: number | undefined;
+  /** bitcoind's cookie file, for an `http(s)://` source whose URL has no login. */
+  cookieFile?: string | undefined;
+}
+
+export interface OpenSourcesOptions extends OpenSourceOptions, CombineOptions {}
+
+type Create = (url: URL, options: OpenSourceOptions & { name: string }) => BitcoinSource;
+
+/** Each kind's code is loaded only when it is used. */
+const KINDS: { schemes: string[]; load: () => Promise<Create> }[] = [
+  { schemes: ["http", "https"], load: async () => (await import("./bitcoind.ts")).createBitcoindSource },
+];
+
+const SCHEMES_HINT =
+  "A source is http(s)://user:password@host:port for bitcoind, esplora+https://…, electrum+tcp://…, " +
+  "electrum+ssl://…, p2p://host:port, blockdn+https://… or file:PATH.";
+
+/**
+ * The source that a URL names. Nothing is read until it is asked.
+ * @example
+ * const source = await openSource("esplora+https://blockstream.info/api");
+ */
+export function openSource(url: string, options: OpenSourceOptions = {}): Promise<BitcoinSource> {
+  return openNamed(url.trim(), nameOf(url), options);
+}
+
+/**
+ * Several sources as one, which fails over and follows the valid chain with most work.
+ * @example
+ * const source = await openSources([nodeUrl, esploraUrl, electrumUrl], { quorum: 2 });
+ */
+export async function openSources(urls: readonly string[], options: OpenSourcesOptions = {}): Promise<BitcoinSource> {
+  // A source that is given twice must not vote twice.
+  const distinct = [...new Map(urls.map((url) => [identityOf(url.trim()), url.trim()])).values()];
+  if (!distinct[0]) throw new UsageError("no source is given", { hint: SCHEMES_HINT });
+  if (distinct.length === 1 && (options.quorum ?? 1) === 1) return openSource(distinct[0], options);
+
+  const { combineSources } = await import("./multi.ts");
+  const names = distinct.map(nameOf).map((name, i, all) => (all.indexOf(name) === i ? name : `${name} #${i + 1}`));
+  return combineSources(await Promise.all(distinct.map((url, i) => openNamed(url, names[i]!, options))), options);
+}
+
+const nameOf = (url: string): string => printable(redactUrl(url));
+
+const identityOf = (url: string): string =>
+  (URL.canParse(url) && !/^file:/i.test(url) ? new URL(url).href : url).replace(/\/+$/, "");
+
+async function openNamed(url: string, name: string, options: OpenSourceOptions): Promise<BitcoinSource> {
+  if (/^file:/i.test(url)) return (await import("./file.ts")).createFileSource(filePathOf(url), { ...options, name });
+
+  const scheme = /^([a-z][a-z\d+.-]{0,30}):\/\//i.exec(url)?.[1]?.toLowerCase();
+  if (!scheme)
+    throw new UsageError("a source does not start with its kind, such as http:// or file:", { hint: SCHEMES_HINT });
+
+  const kind = KINDS.find(({ schemes }) => schemes.includes(scheme));
+  if (!kind) throw new UsageError(`${scheme}:// is no kind of source`, { hint: SCHEMES_HINT });
+
+  // With a bare "/", "?" or "#" in its password, a URL may still parse, and name the wrong host.
+  if (!URL.canParse(url) || !new URL(url).hostname || /^[^/]*\/\/[^/?#@]*:[^/?#@]*[/?#].*@/.test(url)) {
+    throw new UsageError(`the source ${name} is not a valid URL`, {
+      hint: "Check its host and port. In a password, write / ? # as %2F %3F %23.",
+    });
+  }
+  return (await kind.load())(new URL(url), { ...options, name });
+}
+
+/** `file:PATH` takes the path as it is typed. `file:///…` is a URL, with its escapes. */
+function filePathOf(url: string): string {
+  const path = url.slice("file:".length);
+  if (!path) throw new UsageError("file: needs a path", { hint: "Write file:PATH, to a header file or a folder." });
+  if (!path.startsWith("//")) return path;
+  try {
+    return fileURLToPath(url);
+  } catch {
+    return path.slice(2);
+  }
+}
