@@ -148,7 +148,7 @@ class BitcoindSource implements BitcoinSource {
     const heights = Array.from({ length: count }, (_, i) => [from + i]);
     for (const answer of await this.#rpc.batch("getblockhash", heights, hash)) {
       if (isRefusal(answer, RPC_INVALID_PARAMETER)) break;
-      if (answer instanceof RpcRefusal) throw answer;
+      if (typeof answer !== "string") throw answer;
       hashes.push(answer);
     }
 
