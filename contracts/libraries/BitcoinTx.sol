@@ -227,7 +227,7 @@ library BitcoinTx {
 
     /// @dev BIP 144: the bytes 00 01 stand where the count of inputs would.
     function _isMarked(bytes calldata rawTx) private pure returns (bool) {
-        return uint16(uint48(bytes6(rawTx))) == 0x0001;
+        return rawTx.readUint(VERSION_SIZE, MARKER_SIZE) == 0x0100;
     }
 
     /// @dev Inputs, outputs and witness items have one shape: a count, and for each element `head` bytes, a byte string
