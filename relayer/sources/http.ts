@@ -3,7 +3,7 @@ import { percentDecode, redactUrl, scrub, secretsOfUrl } from "../common/redact.
 import { sleep } from "../common/retry.ts";
 import { printable } from "../common/text.ts";
 import { SourceError } from "./errors.ts";
-import { connectionFailed, DEFAULT_TIMEOUT_MS, sourceClosed, timedOut, wasDropped } from "./transport.ts";
+import { connectionFailed, DEFAULT_TIMEOUT_MS, sourceClosed, timedOut, isDropped } from "./transport.ts";
 
 const MAX_ERROR_BYTES = 16_384;
 const MAX_ERROR_TEXT = 160;
@@ -117,7 +117,7 @@ export function createHttpClient(url: URL, options: HttpClientOptions = {}): Htt
     try {
       // A server may close an idle keep-alive connection just as it is used again.
       const response = await send()
-        .catch((error: unknown) => (wasDropped(error) ? send() : Promise.reject(error as Error)))
+        .catch((error: unknown) => (isDropped(error) ? send() : Promise.reject(error as Error)))
         .catch(unreachable);
       const limit = response.ok ? request.maxBytes : MAX_ERROR_BYTES;
       const body = await readBody(response, limit).catch(unreachable);

@@ -1,13 +1,23 @@
-import { scrub } from "../common/redact.ts";
+import type { Hash, Network } from "../bitcoin/types.ts";
+import { UsageError } from "../common/errors.ts";
+import { redactUrl, scrub } from "../common/redact.ts";
 import { messageOf, printable } from "../common/text.ts";
 import { SourceError } from "./errors.ts";
 
-// How connections fail, in the same words for HTTP and for sockets. `source` is the source's name.
+// Where sources connect to and how that fails, in the same words for HTTP and sockets. `source` is the source's name.
 
 /** For connecting, and for each reply to its last byte. */
 export const DEFAULT_TIMEOUT_MS = 30_000;
 
 const DROPPED = new Set(["ECONNRESET", "EPIPE", "UND_ERR_SOCKET"]);
+
+export interface ServerOptions {
+  /** Holds no password or token. */
+  name: string;
+  /** The network that the caller expects. */
+  network?: Network | undefined;
+  timeoutMs?: number | undefined;
+}
 
 export function timedOut(source: string, timeoutMs: number): SourceError {
   return new SourceError("unreachable", source, `gave no complete reply within ${timeoutMs / 1000} s`);
@@ -17,14 +27,20 @@ export function sourceClosed(source: string): SourceError {
   return new SourceError("unreachable", source, "has been closed");
 }
 
-/** Whether the other side ended a connection that had been open. */
-export function wasDropped(error: unknown): boolean {
-  return DROPPED.has(errorCode(error));
+class DroppedError extends SourceError {}
+
+export function connectionDropped(source: string): SourceError {
+  return new DroppedError("unreachable", source, "closed the connection");
+}
+
+/** Whether `error`, ours or Node's, says that the other side ended a connection that had been open. */
+export function isDropped(error: unknown): boolean {
+  return error instanceof DroppedError || DROPPED.has(errorCode(error));
 }
 
 /** Node's error as ours. It is not kept as the cause, since it may hold the whole URL. */
 export function connectionFailed(source: string, error: unknown, secrets: readonly string[] = []): SourceError {
-  if (wasDropped(error)) return new SourceError("unreachable", source, "closed the connection");
+  if (isDropped(error)) return connectionDropped(source);
   return new SourceError("unreachable", source, `cannot be reached: ${describeFault(error, secrets)}`, {
     hint: "Check that it is running, and the host and port in --source.",
   });
@@ -52,4 +68,33 @@ function rootCause(error: unknown): unknown {
 
 function errorCode(error: unknown): string {
   return (rootCause(error) as NodeJS.ErrnoException | undefined)?.code ?? "";
+}
+
+/** The host and port of a source that is reached over a socket. Its URL may hold no more, but for `parameters`. */
+export function parseEndpoint(
+  url: URL,
+  parameters: readonly string[] = [],
+): { host: string; port: number | undefined } {
+  const usage = { hint: `Write it as ${url.protocol}//HOST:PORT${parameters.map((key) => `[?${key}=…]`).join("")}.` };
+  const name = redactUrl(url);
+  if (!url.hostname) throw new UsageError(`source ${name} has no host`, usage);
+  if (url.username || url.password) throw new UsageError(`source ${name} takes no login`, usage);
+  if (url.pathname.length > 1 || url.hash) throw new UsageError(`source ${name} takes no path`, usage);
+  if ([...url.searchParams.keys()].some((key) => !parameters.includes(key))) {
+    throw new UsageError(`source ${name} has a parameter that it does not take`, usage);
+  }
+  return { host: url.hostname.replace(/^\[|\]$/g, "").toLowerCase(), port: url.port ? Number(url.port) : undefined };
+}
+
+/** `kind+https://…` without its kind. */
+export function httpUrlOf(url: URL): URL {
+  const inner = url.href.replace(/^[a-z]+\+/, "");
+  if (url.hostname && URL.canParse(inner)) return new URL(inner);
+  throw new UsageError(`source ${redactUrl(url)} has no valid host`, {
+    hint: `Write it as ${url.protocol}//HOST/PATH.`,
+  });
+}
+
+export function unknownChain(source: string, genesis: Hash): never {
+  throw new SourceError("wrong-network", source, `follows a chain that starts at ${genesis}, which is not Bitcoin's`);
 }

@@ -1,0 +1,193 @@
+import { createHash } from "node:crypto";
+import { z } from "zod";
+import { concatBytes } from "../bitcoin/bytes.ts";
+import { HEADER_SIZE, headerHash } from "../bitcoin/header.ts";
+import { networkOfGenesis } from "../bitcoin/networks.ts";
+import { outputsOf, splitTransaction } from "../bitcoin/transaction.ts";
+import type { BlockRef, Hash, Inclusion, Network } from "../bitcoin/types.ts";
+import { readBlockRef, readHeader } from "./blocks.ts";
+import { ElectrumClient } from "./electrum/client.ts";
+import { parseElectrumUrl } from "./electrum/socket.ts";
+import { isSourceError, SourceError, transactionNotFound, transactionUnconfirmed } from "./errors.ts";
+import { assembleInclusion, checkTransaction, provePayments } from "./indexed.ts";
+import { readLinked } from "./paging.ts";
+import { branchSchema, bytesSchema, hashSchema, heightSchema, listSchema, siblingsSchema } from "./replies.ts";
+import type { BitcoinSource, Payment } from "./source.ts";
+import { TipWatch } from "./tip-watch.ts";
+import { DEFAULT_TIMEOUT_MS, type ServerOptions, unknownChain } from "./transport.ts";
+
+/** The server cuts this down to its own maximum, which is usually 2,016. */
+const MAX_CHUNK = 50_000;
+const MAX_HISTORY_LENGTH = 200_000;
+/** How many of a transaction's outputs are looked up to find its height. */
+const MAX_OUTPUTS_TRIED = 5;
+const OP_RETURN = 0x6a;
+
+const headerSchema = bytesSchema.refine((bytes) => bytes.length === HEADER_SIZE, "expected 80 bytes");
+const tipSchema = z.object({ height: heightSchema, hex: headerSchema });
+
+/** Protocol 1.6 gives a list where 1.4 gives one string. */
+const chunkSchema = z
+  .object({
+    count: heightSchema,
+    max: z.int().positive(),
+    hex: bytesSchema.optional(),
+    headers: listSchema(headerSchema, MAX_CHUNK).optional(),
+  })
+  .transform(({ count, max, hex, headers = [] }) => ({ count, max, headers: hex ?? concatBytes(headers) }))
+  .refine(({ count, headers }) => headers.length === count * HEADER_SIZE, "expected as many headers as its count");
+
+/** A height of 0 or -1 stands for the mempool. */
+const historySchema = listSchema(z.object({ tx_hash: hashSchema, height: z.int32() }), MAX_HISTORY_LENGTH);
+
+type History = z.infer<typeof historySchema>;
+
+export interface ElectrumOptions extends ServerOptions {
+  keepAliveMs?: number | undefined;
+}
+
+/** The Electrum protocol, 1.4 to 1.6, as ElectrumX, Fulcrum and electrs serve it. */
+export function createElectrumSource(url: URL, options: ElectrumOptions): BitcoinSource {
+  return new ElectrumSource(url, options);
+}
+
+class ElectrumSource implements BitcoinSource {
+  readonly name: string;
+  readonly #client: ElectrumClient;
+  readonly #watch = new TipWatch(() => this.getTip());
+  /** Of the scripts last watched, by script hash. A status is a digest of the history. */
+  #histories = new Map<string, { status: string | null; history: History }>();
+  #network: Network | undefined;
+
+  constructor(url: URL, { name, timeoutMs = DEFAULT_TIMEOUT_MS, keepAliveMs }: ElectrumOptions) {
+    const onNews = (): void => this.#watch.notify();
+    this.name = name;
+    this.#client = new ElectrumClient(parseElectrumUrl(url), { name, timeoutMs, keepAliveMs, onNews });
+  }
+
+  async getNetwork(): Promise<Network> {
+    if (this.#network) return this.#network;
+
+    const { hash } = await readBlockRef(this, 0);
+    this.#network = networkOfGenesis(hash) ?? unknownChain(this.name, hash);
+    return this.#network;
+  }
+
+  /** Asking also subscribes, so a new connection needs no more than this. */
+  async getTip(): Promise<BlockRef> {
+    const { height, hex } = await this.#client.call("blockchain.headers.subscribe", [], tipSchema);
+    return { height, hash: headerHash(hex) };
+  }
+
+  getHeaders(from: number, count: number): Promise<Uint8Array> {
+    return readLinked(this.name, from, async () => {
+      const chunks: Uint8Array[] = [];
+      for (let done = 0; done < count;) {
+        const asked = Math.min(count - done, MAX_CHUNK);
+        const chunk = await this.#client.call("blockchain.block.headers", [from + done, asked], chunkSchema);
+        if (chunk.count > asked)
+          throw new SourceError("invalid", this.name, `gave ${chunk.count} headers for ${asked}`);
+
+        chunks.push(chunk.headers);
+        done += chunk.count;
+        if (chunk.count < Math.min(asked, chunk.max)) break;
+      }
+      return concatBytes(chunks);
+    });
+  }
+
+  getChainWork(): Promise<undefined> {
+    return Promise.resolve(undefined);
+  }
+
+  getBlock(): Promise<Uint8Array> {
+    const hint = "Add a source that does: bitcoind, esplora+https://, p2p:// or blockdn+https://.";
+    return Promise.reject(new SourceError("unsupported", this.name, "does not serve whole blocks", { hint }));
+  }
+
+  async getInclusion(txid: Hash, knownHeight?: number): Promise<Inclusion> {
+    const notFound = (error: Error): never => {
+      throw isSourceError(error, "not-found") ? transactionNotFound(this.name, txid, knownHeight) : error;
+    };
+    const rawTx = await this.#transaction(txid).catch(notFound);
+    const height = knownHeight ?? (await this.#findHeight(txid, rawTx));
+    const header = await readHeader(this, height);
+    const branch = await this.#client
+      .call("blockchain.transaction.get_merkle", [txid, height], branchSchema)
+      .catch(notFound);
+    if (branch.height !== height) throw transactionNotFound(this.name, txid, height);
+
+    return assembleInclusion(this.name, { txid, rawTx, header, ...branch }, () => this.#coinbase(height));
+  }
+
+  async findPayments(scripts: readonly Uint8Array[], from: number, to: number): Promise<Payment[]> {
+    const earlier = this.#histories;
+    const heights = new Map<Hash, number>();
+    this.#histories = new Map();
+    for (const hash of scripts.map(scriptHash)) {
+      // Notifications may trail a block's, so the status is asked for. electrs rescans a script that has no subscription.
+      const status = await this.#client.call("blockchain.scripthash.subscribe", [hash], z.string().nullable());
+      const known = earlier.get(hash);
+      const history = known?.status === status ? known.history : await this.#history(hash);
+      this.#histories.set(hash, { status, history });
+
+      for (const { tx_hash, height } of history) {
+        if (height > 0 && height >= from && height <= to) heights.set(tx_hash, height);
+      }
+    }
+    return provePayments(this, heights, scripts);
+  }
+
+  waitForBlock(known: BlockRef, timeoutMs: number, signal?: AbortSignal): Promise<void> {
+    return this.#watch.wait(known, timeoutMs, signal);
+  }
+
+  close(): Promise<void> {
+    this.#watch.close();
+    this.#client.close();
+    return Promise.resolve();
+  }
+
+  async #transaction(txid: Hash): Promise<Uint8Array> {
+    return checkTransaction(
+      this.name,
+      await this.#client.call("blockchain.transaction.get", [txid], bytesSchema),
+      txid,
+    );
+  }
+
+  #history(hash: string): Promise<History> {
+    return this.#client.call("blockchain.scripthash.get_history", [hash], historySchema);
+  }
+
+  /** The protocol has no call for this, but the history of any script that the transaction pays tells it. */
+  async #findHeight(txid: Hash, rawTx: Uint8Array): Promise<number> {
+    const indexed = outputsOf(splitTransaction(rawTx)).filter(({ script }) => script[0] !== OP_RETURN);
+    for (const { script } of indexed.slice(0, MAX_OUTPUTS_TRIED)) {
+      // A server refuses the history of a busy script. Another output may do.
+      const history = await this.#history(scriptHash(script)).catch((error: Error) =>
+        isSourceError(error, "unsupported") ? [] : Promise.reject(error),
+      );
+      const entry = history.find(({ tx_hash }) => tx_hash === txid);
+      if (entry && entry.height <= 0) throw transactionUnconfirmed(this.name, txid);
+      if (entry) return entry.height;
+    }
+    throw new SourceError("unsupported", this.name, `has transaction ${txid}, but cannot tell its height`, {
+      hint: "Give its block's height with --height, or use an Esplora source.",
+    });
+  }
+
+  async #coinbase(height: number): Promise<Inclusion["coinbase"]> {
+    // electrs says `tx_id`.
+    const schema = z.union([
+      z.object({ tx_hash: hashSchema, merkle: siblingsSchema }),
+      z.object({ tx_id: hashSchema, merkle: siblingsSchema }),
+    ]);
+    const reply = await this.#client.call("blockchain.transaction.id_from_pos", [height, 0, true], schema);
+    return { rawTx: await this.#transaction("tx_id" in reply ? reply.tx_id : reply.tx_hash), siblings: reply.merkle };
+  }
+}
+
+function scriptHash(script: Uint8Array): string {
+  return createHash("sha256").update(script).digest().reverse().toString("hex");
+}
