@@ -5,6 +5,7 @@ import { countHeaders, HEADER_SIZE, headerAt, headerHash } from "../bitcoin/head
 import { networkOfGenesis } from "../bitcoin/networks.ts";
 import { decodeTxOutProof } from "../bitcoin/partial-merkle-tree.ts";
 import type { BlockRef, Hash, Inclusion, Network } from "../bitcoin/types.ts";
+import { sleep, withAnySignal } from "../common/retry.ts";
 import { checkBlock, inclusionFromBlock, readBlockRef, scanBlocks } from "./blocks.ts";
 import { checkReply, SourceError, transactionNotFound, transactionUnconfirmed } from "./errors.ts";
 import { decodeImportPrefix, IMPORT_PREFIX_SIZE } from "./header-import.ts";
@@ -13,7 +14,6 @@ import { assembleInclusion, checkTransaction } from "./indexed.ts";
 import { readLinked } from "./paging.ts";
 import { hashSchema, heightSchema, parseReply } from "./replies.ts";
 import type { BitcoinSource, Payment } from "./source.ts";
-import { IdleWait } from "./tip-watch.ts";
 import { DEFAULT_TIMEOUT_MS, httpUrlOf, type ServerOptions, unknownChain } from "./transport.ts";
 
 const MAX_FILE_LENGTH = 100_000;
@@ -57,7 +57,7 @@ class BlockDnSource implements BitcoinSource {
   readonly name: string;
   readonly #http: HttpClient;
   readonly #fileTimeoutMs: number;
-  readonly #idle = new IdleWait();
+  readonly #closing = new AbortController();
   /** By first height, least recently used first. `tip` is the tip that a file which may yet change was read for. */
   readonly #files = new Map<number, { headers: Uint8Array; tip: Hash | undefined }>();
   #status: Status | undefined;
@@ -134,12 +134,12 @@ class BlockDnSource implements BitcoinSource {
   }
 
   waitForBlock(_known: BlockRef, timeoutMs: number, signal?: AbortSignal): Promise<void> {
-    return this.#idle.wait(timeoutMs, signal);
+    return withAnySignal([this.#closing.signal, signal], (stop) => sleep(timeoutMs, stop));
   }
 
   close(): Promise<void> {
     this.#http.close();
-    this.#idle.close();
+    this.#closing.abort();
     this.#files.clear();
     return Promise.resolve();
   }

@@ -6,6 +6,7 @@ import { ZERO_HASH } from "../bitcoin/hash.ts";
 import { encodeHeader, headerHash } from "../bitcoin/header.ts";
 import { networkOfGenesis } from "../bitcoin/networks.ts";
 import type { BlockRef, Hash, Inclusion, Network } from "../bitcoin/types.ts";
+import { sleep, withAnySignal } from "../common/retry.ts";
 import { checkBlock, inclusionFromBlock, readBlockRef, readHeader } from "./blocks.ts";
 import { SourceError, transactionNotFound, transactionUnconfirmed } from "./errors.ts";
 import { createHttpClient, type HttpClient, type HttpReply } from "./http.ts";
@@ -13,7 +14,6 @@ import { assembleInclusion, checkTransaction, provePayments } from "./indexed.ts
 import { readLinked } from "./paging.ts";
 import { branchSchema, bytesSchema, hashSchema, heightSchema, listSchema, parseReply } from "./replies.ts";
 import type { BitcoinSource, Payment } from "./source.ts";
-import { IdleWait } from "./tip-watch.ts";
 import { httpUrlOf, type ServerOptions, unknownChain } from "./transport.ts";
 
 const MAX_REPLY_BYTES = 1_000_000;
@@ -67,7 +67,7 @@ export function createEsploraSource(url: URL, options: ServerOptions): BitcoinSo
 class EsploraSource implements BitcoinSource {
   readonly name: string;
   readonly #http: HttpClient;
-  readonly #idle = new IdleWait();
+  readonly #closing = new AbortController();
   #network: Network | undefined;
   /** A mempool server without electrs behind it pages a script's history by another route. */
   #pagesByQuery = false;
@@ -149,12 +149,12 @@ class EsploraSource implements BitcoinSource {
   }
 
   waitForBlock(_known: BlockRef, timeoutMs: number, signal?: AbortSignal): Promise<void> {
-    return this.#idle.wait(timeoutMs, signal);
+    return withAnySignal([this.#closing.signal, signal], (stop) => sleep(timeoutMs, stop));
   }
 
   close(): Promise<void> {
     this.#http.close();
-    this.#idle.close();
+    this.#closing.abort();
     return Promise.resolve();
   }
 

@@ -22,6 +22,10 @@ type Create = (url: URL, options: OpenSourceOptions & { name: string }) => Bitco
 /** Each kind's code is loaded only when it is used. */
 const KINDS: { schemes: string[]; load: () => Promise<Create> }[] = [
   { schemes: ["http", "https"], load: async () => (await import("./bitcoind.ts")).createBitcoindSource },
+  { schemes: ["esplora+http", "esplora+https"], load: async () => (await import("./esplora.ts")).createEsploraSource },
+  { schemes: ["electrum+tcp", "electrum+ssl"], load: async () => (await import("./electrum.ts")).createElectrumSource },
+  { schemes: ["p2p"], load: async () => (await import("./p2p.ts")).createP2pSource },
+  { schemes: ["blockdn+http", "blockdn+https"], load: async () => (await import("./blockdn.ts")).createBlockDnSource },
 ];
 
 const SCHEMES_HINT =
