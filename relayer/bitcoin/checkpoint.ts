@@ -63,7 +63,8 @@ function findFault(params: ConsensusParams, checkpoint: Checkpoint): CheckpointF
   const epochHeight = epochStartHeight(height);
   const epochHeader = fromHex(checkpoint.epochStart, "the checkpoint's epochStart");
   if (epochHeader.length !== HEADER_SIZE) return "EpochStart";
-  if (epochHeight >= first && !equalBytes(epochHeader, headerAt(run, epochHeight - first))) return "EpochStart";
+  const place = splitHeaders(run).findIndex((header) => equalBytes(header, epochHeader));
+  if (place !== Math.max(-1, epochHeight - first)) return "EpochStart";
 
   const headers = splitHeaders(run).map(decodeHeader);
   if (findBrokenLink(run) !== undefined) return "Link";

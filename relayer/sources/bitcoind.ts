@@ -87,6 +87,15 @@ class BitcoindSource implements BitcoinSource {
     return chainwork === undefined ? undefined : BigInt(`0x${chainwork}`);
   }
 
+  async getBlockHeight(blockHash: Hash): Promise<number | undefined> {
+    try {
+      return (await this.#rpc.call("getblockheader", [blockHash, true], headerInfo)).height;
+    } catch (error) {
+      if (isUnknown(error)) return undefined;
+      throw error;
+    }
+  }
+
   async getBlock(block: BlockRef): Promise<Uint8Array> {
     return checkBlock(this.name, await this.#readBlock(block), block);
   }

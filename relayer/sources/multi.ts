@@ -119,12 +119,12 @@ class CombinedSource implements BitcoinSource {
     return this.#readHeaders(await this.#choose(), from, count);
   }
 
-  async getChainWork(block: BlockRef): Promise<bigint | undefined> {
-    for (const member of this.#ranked()) {
-      const work = await this.#ask(member, [], () => member.getChainWork(block));
-      if (work !== undefined) return work;
-    }
-    return undefined;
+  getChainWork(block: BlockRef): Promise<bigint | undefined> {
+    return this.#anyAnswer(this.#ranked(), [], (member) => member.getChainWork(block));
+  }
+
+  getBlockHeight(hash: Hash): Promise<number | undefined> {
+    return this.#anyAnswer(this.#ranked(), [], async (member) => member.getBlockHeight?.(hash));
   }
 
   getBlock(block: BlockRef): Promise<Uint8Array> {
@@ -278,11 +278,21 @@ class CombinedSource implements BitcoinSource {
 
   async #firstAnswer<T>(members: readonly BitcoinSource[], task: (member: BitcoinSource) => Promise<T>): Promise<T> {
     const errors: unknown[] = [];
+    const answer = await this.#anyAnswer(members, errors, task);
+    if (answer === undefined) throw this.#failure(errors);
+    return answer;
+  }
+
+  async #anyAnswer<T>(
+    members: readonly BitcoinSource[],
+    errors: unknown[],
+    task: (member: BitcoinSource) => Promise<T>,
+  ): Promise<T | undefined> {
     for (const member of members) {
       const answer = await this.#ask(member, errors, () => task(member));
       if (answer !== undefined) return answer;
     }
-    throw this.#failure(errors);
+    return undefined;
   }
 
   /** `undefined` if it fails, and its error joins `errors`. */

@@ -30,6 +30,9 @@ export interface BitcoinSource {
   /** Cumulative work up to and including the block; `undefined` where the source does not give it. */
   getChainWork(block: BlockRef): Promise<bigint | undefined>;
 
+  /** The height of the block with this hash, where the source can look it up. The block may be stale. */
+  getBlockHeight?(hash: Hash): Promise<number | undefined>;
+
   /** A whole block, with its witnesses. */
   getBlock(block: BlockRef): Promise<Uint8Array>;
 

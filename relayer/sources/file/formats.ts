@@ -4,12 +4,10 @@ import { ZERO_HASH } from "../../bitcoin/hash.ts";
 import { countHeaders, decodeHeader, findBrokenLink, HEADER_SIZE, headerAt } from "../../bitcoin/header.ts";
 import { networkOfGenesis } from "../../bitcoin/networks.ts";
 import type { Network } from "../../bitcoin/types.ts";
-import { decodeText } from "../../common/text.ts";
+import { decodeText, looksLikeText } from "../../common/text.ts";
 import { decodeImportPrefix, IMPORT_PREFIX_SIZE } from "../header-import.ts";
 
 // What the files of a `file:` source hold. An error here is a clause that follows the file's name.
-
-const SNIFF_BYTES = 160;
 
 /** What a file's name or content says of its headers. */
 export interface Placement {
@@ -29,13 +27,6 @@ export interface Landmark {
   chainWork: bigint;
 }
 
-/** A header's Merkle root is noise, so real bytes are never nearly all ASCII. Zeros may be the halves of UTF-16. */
-function isText(bytes: Uint8Array): boolean {
-  const sample = bytes.subarray(0, SNIFF_BYTES).filter((byte) => byte !== 0);
-  const unprintable = sample.filter((byte) => byte > 126 || (byte < 32 && ![9, 10, 13].includes(byte)));
-  return sample.length > 0 && unprintable.length <= 3 + sample.length / 10;
-}
-
 /** The lines that are neither blank nor `#` comments. */
 function* contentLines(bytes: Uint8Array): Generator<{ text: string; number: number }> {
   for (const [i, line] of decodeText(bytes, "it").split("\n").entries()) {
@@ -46,7 +37,7 @@ function* contentLines(bytes: Uint8Array): Generator<{ text: string; number: num
 
 /** A block's bytes, saved as they are or as hex. */
 export function parseBlockFile(bytes: Uint8Array): Uint8Array {
-  return isText(bytes) ? fromHex(decodeText(bytes, "it"), "it") : bytes;
+  return looksLikeText(bytes) ? fromHex(decodeText(bytes, "it"), "it") : bytes;
 }
 
 /**
@@ -56,7 +47,7 @@ export function parseBlockFile(bytes: Uint8Array): Uint8Array {
 export function parseHeaderFile(bytes: Uint8Array, named: Placement = {}): HeaderRun {
   const prefix = decodeImportPrefix(bytes);
   const offset = prefix ? IMPORT_PREFIX_SIZE : 0;
-  const { headers, locate } = !prefix && isText(bytes) ? readHexLines(bytes) : readBinary(bytes, offset);
+  const { headers, locate } = !prefix && looksLikeText(bytes) ? readHexLines(bytes) : readBinary(bytes, offset);
   const count = countHeaders(headers);
   if (count === 0) throw new MalformedDataError("it holds no headers");
 

@@ -1,0 +1,61 @@
+import { z } from "zod";
+import { messageOf, printable } from "../../common/text.ts";
+import { fromHex } from "../bytes.ts";
+import { MalformedDataError } from "../errors.ts";
+import { tryParseHash } from "../hash.ts";
+import type { Hash, Inclusion, MerkleBranch } from "../types.ts";
+
+/** What a format says of one transaction. Every format has the branch; a source must give the rest. */
+export interface PartialProof extends MerkleBranch {
+  txid?: Hash | undefined;
+  /** Without its witness. */
+  rawTx?: Uint8Array | undefined;
+  height?: number | undefined;
+  /** The block's header, and perhaps its descendants. */
+  headers?: Uint8Array | undefined;
+  blockHash?: Hash | undefined;
+  coinbase?: Inclusion["coinbase"];
+}
+
+/** A block has under 2^17 transactions, so this is generous. */
+export const MAX_BRANCH_DEPTH = 32;
+
+export const textField = (what: string): z.ZodString =>
+  z.string({ error: ({ input }) => (input === undefined ? "is missing" : `is not ${what}`) });
+
+export const hexField = textField("a string of hex").transform((text, context): Uint8Array => {
+  try {
+    return fromHex(text, "");
+  } catch (error) {
+    context.addIssue(messageOf(error).trim());
+    return z.NEVER;
+  }
+});
+
+export const hashField = textField("64 hex digits").transform((text, context): Hash => {
+  const hash = tryParseHash(text);
+  if (!hash) context.addIssue("is not 64 hex digits");
+  return hash ?? z.NEVER;
+});
+
+/** A height or an index: a number, or a string of one as tools print a `uint256`. */
+export const countField = z.unknown().transform((value, context): number => {
+  const number = typeof value === "string" && /^\s*(\d+|0x[\da-f]+)\s*$/i.test(value) ? Number(value) : value;
+  if (typeof number === "number" && Number.isInteger(number) && number >= 0 && number < 2 ** 32) return number;
+  context.addIssue(value === undefined ? "is missing" : "is not a whole number from 0 to 2^32 - 1");
+  return z.NEVER;
+});
+
+export function branchField<T>(sibling: z.ZodType<T>): z.ZodType<T[]> {
+  const list = z.array(z.unknown(), "is not a list").max(MAX_BRANCH_DEPTH, `has over ${MAX_BRANCH_DEPTH} hashes`);
+  return list.pipe(z.array(sibling));
+}
+
+/** @throws MalformedDataError that names the first field which does not fit. */
+export function readFields<T>(schema: z.ZodType<T>, value: unknown): T {
+  const result = schema.safeParse(value);
+  if (result.success) return result.data;
+
+  const { path, message } = result.error.issues[0]!;
+  throw new MalformedDataError(`the proof's "${printable(path.join("."))}" ${message}`);
+}

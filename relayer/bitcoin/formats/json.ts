@@ -1,0 +1,60 @@
+import { z } from "zod";
+import { printable } from "../../common/text.ts";
+import type { Hex } from "../bytes.ts";
+import { MalformedDataError } from "../errors.ts";
+import { type ProvenTx, splitBranch, splitCoinbase } from "../proof.ts";
+import type { Hash } from "../types.ts";
+import { countField, hashField, hexField, type PartialProof, readFields } from "./fields.ts";
+
+const VERSION = 1;
+
+/** Our own format. */
+export interface ProofJson {
+  version: typeof VERSION;
+  txid: Hash;
+  rawTx: Hex;
+  proof: { height: number; headers: Hex; index: number; siblings: Hex; coinbase: Hex };
+}
+
+const schema = z.object({
+  txid: hashField.optional(),
+  rawTx: hexField.optional(),
+  proof: z.object(
+    {
+      height: countField,
+      headers: hexField.optional(),
+      index: countField,
+      siblings: hexField,
+      coinbase: hexField.optional(),
+    },
+    "is not an object",
+  ),
+});
+
+export function proofToJson({ txid, rawTx, proof }: ProvenTx): ProofJson {
+  const { height, headers, index, siblings, coinbase } = proof;
+  return {
+    version: VERSION,
+    txid,
+    rawTx,
+    proof: { height: Number(height), headers, index: Number(index), siblings, coinbase },
+  };
+}
+
+/** Without a version it is read as version 1. Other keys are ignored. */
+export function readOwnJson(json: Record<string, unknown>): PartialProof {
+  if (json.version !== undefined && json.version !== VERSION) {
+    const version =
+      typeof json.version === "number"
+        ? json.version
+        : `"${printable(typeof json.version === "string" ? json.version : "?", 20)}"`;
+    throw new MalformedDataError(`the proof has version ${version}, and this program reads version ${VERSION}`, {
+      hint: "Upgrade btc-relay, or make the proof again.",
+    });
+  }
+
+  const { txid, rawTx, proof } = readFields(schema, json);
+  const siblings = splitBranch(proof.siblings);
+  const coinbase = proof.coinbase && splitCoinbase(proof.coinbase, siblings.length);
+  return { ...proof, txid, rawTx, siblings, coinbase };
+}
