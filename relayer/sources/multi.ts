@@ -1,12 +1,12 @@
 import { equalBytes, toBareHex } from "../bitcoin/bytes.ts";
-import { EPOCH_LENGTH } from "../bitcoin/consensus.ts";
-import { countHeaders, decodeHeader, headerAt, headerHash } from "../bitcoin/header.ts";
+import { headerHash } from "../bitcoin/header.ts";
 import type { BlockRef, Hash, Inclusion, Network } from "../bitcoin/types.ts";
 import { UsageError } from "../common/errors.ts";
 import { sleep, withAnySignal } from "../common/retry.ts";
 import { messageOf } from "../common/text.ts";
-import { readBlockRef, readHeader } from "./blocks.ts";
+import { readHeader } from "./blocks.ts";
 import { isSourceError, SourceError, type SourceErrorKind } from "./errors.ts";
+import { readConfirmed } from "./multi/confirm.ts";
 import { type ChosenChain, elect } from "./multi/election.ts";
 import { type Claim, type Disagreement, MemberFailure } from "./multi/member.ts";
 import { createPoller, type Poll } from "./multi/poll.ts";
@@ -152,10 +152,10 @@ class CombinedSource implements BitcoinSource {
 
     const errors: unknown[] = [];
     const lists: Payment[][] = [];
-    for (const { claim, height } of holders) {
-      if (height < last || lists.length === this.#quorum) break;
-      const list = await this.#ask(claim.source, errors, async () =>
-        this.#onChain(claim.source, await claim.source.findPayments(scripts, from, last)),
+    for (const source of holdersUpTo(holders, last)) {
+      if (lists.length === this.#quorum) break;
+      const list = await this.#ask(source, errors, async () =>
+        this.#onChain(source, await source.findPayments(scripts, from, last)),
       );
       if (list) lists.push(list);
     }
@@ -170,7 +170,7 @@ class CombinedSource implements BitcoinSource {
     if (chain && chain.tip.hash !== known.hash) return;
 
     // Each waits on its own tip, or one that lags would return at once.
-    const claims = chain?.holders.map(({ claim }) => claim) ?? this.members.map((source) => ({ source, tip: known }));
+    const claims = chain?.claims ?? this.members.map((source) => ({ source, tip: known }));
     await withAnySignal([this.#closing.signal, signal], async (stop) => {
       const timeout = sleep(timeoutMs, stop);
       const waits = claims.map(({ source, tip }) => source.waitForBlock(tip, timeoutMs, stop).catch(() => timeout));
@@ -203,8 +203,7 @@ class CombinedSource implements BitcoinSource {
       try {
         const chain = await elect(claims, { network, quorum: this.#quorum, report });
         this.#disputes = disputes;
-        if (chain) return (this.#chain = chain);
-        throw new SourceError("disagreement", this.name, `has no block that ${this.#quorum} of them share`);
+        return (this.#chain = chain);
       } catch (error) {
         if (!(error instanceof MemberFailure)) throw error;
         this.#noteError(error.cause, error.source);
@@ -224,38 +223,11 @@ class CombinedSource implements BitcoinSource {
     const last = Math.min(from + count - 1, tip.height);
     if (last < from) return Promise.resolve(new Uint8Array());
 
-    const able = holders.filter(({ height }) => height >= last).map(({ claim }) => claim);
-    return this.#firstAnswer(
-      able.map(({ source }) => source),
-      async (source) => {
-        const headers = await source.getHeaders(from, last - from + 1);
-        const end = countHeaders(headers) > 0 && {
-          height: from + countHeaders(headers) - 1,
-          hash: headerHash(headerAt(headers, -1)),
-        };
-        if (end && (await this.#confirm(source, end, tip, able))) return headers;
-        throw new SourceError(
-          "disagreement",
-          source.name,
-          `gave headers from ${from} that are not on the chosen chain`,
-        );
-      },
+    const able = holdersUpTo(holders, last);
+    const options = { tip, quorum: this.#quorum, onError: this.#noteError.bind(this) };
+    return this.#firstAnswer(able, (source) =>
+      readConfirmed(source, from, last, { ...options, witnesses: able.filter((other) => other !== source) }),
     );
-  }
-
-  /** Whether `block`, which `source` gave, is on the chain that ends at `tip`. What it said of its tip does not show that. */
-  async #confirm(source: BitcoinSource, block: BlockRef, tip: BlockRef, able: Claim[]): Promise<boolean> {
-    if (block.height === tip.height) return block.hash === tip.hash;
-
-    let votes = 1;
-    for (const { source: other } of able) {
-      if (other === source) continue;
-      const theirs = await this.#ask(other, [], () => readBlockRef(other, block.height));
-      if (!theirs) continue;
-      if (theirs.hash !== block.hash) return leadsTo(source, block, tip);
-      if (++votes >= this.#quorum) return true;
-    }
-    return votes >= this.#quorum;
   }
 
   async #onChain(source: BitcoinSource, payments: Payment[]): Promise<Payment[]> {
@@ -273,7 +245,7 @@ class CombinedSource implements BitcoinSource {
 
   /** Those that hold most of the chosen chain come first. */
   #ranked(): BitcoinSource[] {
-    return [...new Set([...(this.#chain?.holders.map(({ claim }) => claim.source) ?? []), ...this.members])];
+    return [...new Set([...(this.#chain?.holders.map(({ source }) => source) ?? []), ...this.members])];
   }
 
   async #firstAnswer<T>(members: readonly BitcoinSource[], task: (member: BitcoinSource) => Promise<T>): Promise<T> {
@@ -327,14 +299,6 @@ class CombinedSource implements BitcoinSource {
   }
 }
 
-/** Whether the source's headers link `block` to `tip`. */
-async function leadsTo(source: BitcoinSource, block: BlockRef, tip: BlockRef): Promise<boolean> {
-  let { height, hash } = block;
-  while (height < tip.height) {
-    const headers = await source.getHeaders(height + 1, Math.min(EPOCH_LENGTH, tip.height - height));
-    if (countHeaders(headers) === 0 || decodeHeader(headerAt(headers, 0)).parent !== hash) return false;
-    height += countHeaders(headers);
-    hash = headerHash(headerAt(headers, -1));
-  }
-  return hash === tip.hash;
+function holdersUpTo(holders: readonly Claim[], height: number): BitcoinSource[] {
+  return holders.filter(({ tip }) => tip.height >= height).map(({ source }) => source);
 }

@@ -5,7 +5,7 @@ import { NETWORK_PARAMS } from "../../bitcoin/networks.ts";
 import type { BlockRef, Network } from "../../bitcoin/types.ts";
 import { readCheckpoint } from "../checkpoint.ts";
 import { checkReply, SourceError } from "../errors.ts";
-import { blame, type Claim, type Disagreement, hashAt } from "./member.ts";
+import { blame, type Claim, type Disagreement, hashAt, MemberFailure } from "./member.ts";
 
 /** Both branches count from this at their fork, so no source is believed about work. A checkpoint may have any below 2^127. */
 const BASE_WORK = 2n ** 126n;
@@ -19,8 +19,10 @@ export interface ElectionRules {
 /** The chain that several sources stand for together. */
 export interface ChosenChain {
   tip: BlockRef;
-  /** Every source that answered, with the height up to which it has this chain. Highest first. */
-  holders: { claim: Claim; height: number }[];
+  /** Every source that answered, with the last block that it has of this chain. Highest first. */
+  holders: Claim[];
+  /** The same sources, with their own tips. */
+  claims: readonly Claim[];
 }
 
 /** A branch past a fork, checked by the rules as far as `state`. */
@@ -32,49 +34,59 @@ interface Branch {
 
 /**
  * Of the blocks that `quorum` sources have, the one on the valid chain with most work. A tie goes to the earlier claim.
+ * @param claims At least `quorum` of them.
  * @throws MemberFailure if a source fails meanwhile.
  */
-export async function elect(claims: readonly Claim[], rules: ElectionRules): Promise<ChosenChain | undefined> {
-  const forks = new Map<string, number>();
-  async function forkOf(a: Claim, b: Claim): Promise<number> {
-    const key = [a.tip.hash + a.tip.height, b.tip.hash + b.tip.height].sort().join();
+export async function elect(claims: readonly Claim[], rules: ElectionRules): Promise<ChosenChain> {
+  const forks = new Map<string, BlockRef>();
+  const keyOf = ({ source, tip }: Claim): string =>
+    `${claims.findIndex((claim) => claim.source === source)} ${tip.height} ${tip.hash}`;
+  async function forkOf(a: Claim, b: Claim): Promise<BlockRef> {
+    const key = [keyOf(a), keyOf(b)].sort().join();
     if (!forks.has(key)) forks.set(key, await findFork(a, b, rules));
     return forks.get(key)!;
   }
-  async function holdersOf(candidate: Claim): Promise<ChosenChain["holders"]> {
-    const holders = [];
-    for (const claim of claims) holders.push({ claim, height: await forkOf(candidate, claim) });
-    return holders.sort((a, b) => b.height - a.height);
+  async function holdersOf(candidate: Claim): Promise<Claim[]> {
+    const holders: Claim[] = [];
+    for (const claim of claims) holders.push({ source: claim.source, tip: await forkOf(candidate, claim) });
+    return holders.sort((a, b) => b.tip.height - a.tip.height);
   }
+  const backedBy = (holders: Claim[]): BlockRef => holders[rules.quorum - 1]!.tip;
 
-  let best: Claim | undefined;
-  for (const claim of claims) {
-    const height = (await holdersOf(claim))[rules.quorum - 1]?.height ?? -1;
-    if (height < 0) continue;
+  const candidates: Claim[] = [];
+  for (const claim of claims) candidates.push({ source: claim.source, tip: backedBy(await holdersOf(claim)) });
 
-    const candidate = { source: claim.source, tip: { height, hash: await hashAt(claim, height) } };
-    best = best ? await heavier(best, candidate, await forkOf(best, candidate), rules) : candidate;
-  }
-  return best && { tip: best.tip, holders: await holdersOf(best) };
+  let best = candidates[0]!;
+  for (const rival of candidates.slice(1)) best = await heavier(best, rival, await forkOf(best, rival), rules);
+
+  // The winner's headers may have led elsewhere than to the block that was voted for.
+  const holders = await holdersOf(best);
+  if (backedBy(holders).hash !== best.tip.hash) throw new MemberFailure(best.source, changedChain(best, best.tip));
+  return { tip: best.tip, holders, claims };
 }
 
-/** The height of the last block that both have; -1 if they share none. */
-async function findFork(a: Claim, b: Claim, { report }: ElectionRules): Promise<number> {
-  const agreeAt = async (height: number): Promise<boolean> => (await hashAt(a, height)) === (await hashAt(b, height));
+function changedChain({ source }: Claim, { height }: BlockRef): SourceError {
+  return new SourceError("invalid", source.name, `gave two different blocks for height ${height}`);
+}
+
+/** The last block that both have. */
+async function findFork(a: Claim, b: Claim, { network, report }: ElectionRules): Promise<BlockRef> {
   const top = Math.min(a.tip.height, b.tip.height);
-
-  let [agreed, disputed] = [top, top + 1];
-  for (let step = 1; agreed >= 0 && !(await agreeAt(agreed)); step *= 2) {
-    disputed = agreed;
-    agreed = agreed === 0 ? -1 : Math.max(0, agreed - step);
+  let disputed = top + 1;
+  let agreed: BlockRef | undefined;
+  for (let step = 1; !agreed || disputed - agreed.height > 1; step *= 2) {
+    const height: number = agreed ? Math.floor((agreed.height + disputed) / 2) : Math.max(0, disputed - step);
+    const [ours, theirs] = await Promise.all([hashAt(a, height), hashAt(b, height)]);
+    if (ours === theirs) agreed = { height, hash: ours };
+    else if (height > 0) disputed = height;
+    else {
+      const [{ source }, genesis] = theirs === NETWORK_PARAMS[network].genesisHash ? [a, ours] : [b, theirs];
+      const problem = `starts from block ${genesis}, which is not the genesis block of ${network}`;
+      throw new MemberFailure(source, new SourceError("wrong-network", source.name, problem));
+    }
   }
-  while (disputed - agreed > 1) {
-    const middle = Math.floor((agreed + disputed) / 2);
-    if (await agreeAt(middle)) agreed = middle;
-    else disputed = middle;
-  }
 
-  if (agreed < top) {
+  if (agreed.height < top && a.source !== b.source) {
     const sources = [a.source.name, b.source.name].sort();
     const message = `${sources.join(" and ")} have different blocks from height ${disputed}`;
     report({ kind: "fork", sources, height: disputed, message });
@@ -86,20 +98,15 @@ async function findFork(a: Claim, b: Claim, { report }: ElectionRules): Promise<
  * The claim with more valid work, cut back to its last valid header. Only the lighter branch is read on, so a source
  * that is far behind, or a long cheap fork, does not make us read all of the other.
  */
-async function heavier(a: Claim, b: Claim, fork: number, rules: ElectionRules): Promise<Claim> {
-  if (fork < 0) return (await hashAt(b, 0)) === NETWORK_PARAMS[rules.network].genesisHash ? b : a;
-
-  const forkHash = await hashAt(a.tip.height === fork ? a : b, fork);
-  const [first, second] = [a, b].map((claim) => ({ claim, state: undefined, ended: claim.tip.height === fork })) as [
-    Branch,
-    Branch,
-  ];
+async function heavier(a: Claim, b: Claim, fork: BlockRef, rules: ElectionRules): Promise<Claim> {
+  const branchOf = (claim: Claim): Branch => ({ claim, state: undefined, ended: claim.tip.height === fork.height });
+  const [first, second] = [branchOf(a), branchOf(b)];
   const work = ({ state }: Branch): bigint => state?.chainWork ?? BASE_WORK;
   for (;;) {
     const [leader, other] = work(second) > work(first) ? [second, first] : [first, second];
     const next = [other, leader].find((branch) => !branch.ended && (branch === other || !branch.state));
     if (next) {
-      await blame(next.claim.source, readOn(next, { height: fork, hash: forkHash }, rules));
+      await blame(next.claim.source, readOn(next, fork, rules));
     } else {
       const { claim, state, ended } = leader;
       return ended && state ? { source: claim.source, tip: { height: state.height, hash: state.hash } } : claim;
@@ -111,7 +118,7 @@ async function readOn(branch: Branch, fork: BlockRef, { network, report }: Elect
   const { source, tip } = branch.claim;
   if (!branch.state) {
     const { checkpoint, hash } = await readCheckpoint(source, fork.height, { chainWork: BASE_WORK });
-    if (hash !== fork.hash) throw new SourceError("invalid", source.name, `gave two blocks for height ${fork.height}`);
+    if (hash !== fork.hash) throw changedChain(branch.claim, fork);
     branch.state = checkReply(source.name, () => startChain(network, checkpoint));
   }
 
