@@ -1,0 +1,240 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.24;
+
+import {LowLevelCall} from "@openzeppelin/contracts/utils/LowLevelCall.sol";
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
+import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
+import {BelowCheckpoint, TooFewConfirmations} from "./interfaces/Errors.sol";
+import {HeaderField} from "./interfaces/HeaderField.sol";
+import {IBtcRelay} from "./interfaces/IBtcRelay.sol";
+import {IBtcRelayLite} from "./interfaces/IBtcRelayLite.sol";
+import {IHeaderConsumer} from "./interfaces/IHeaderConsumer.sol";
+import {IHeaderRequests} from "./interfaces/IHeaderRequests.sol";
+import {BitcoinHeader, Header} from "./libraries/BitcoinHeader.sol";
+
+/// @title Rewards for whoever delivers a Bitcoin header
+/// @dev There is no re-entry lock. A reward is deleted before any untrusted code runs, and no storage is written after.
+contract HeaderRequests is IHeaderRequests {
+    struct Reward {
+        uint192 amount;
+        uint64 addedAt;
+    }
+
+    uint256 private constant CALLBACK_GAS = 30_000;
+
+    /// @dev A call passes on at most 63/64 of the gas that is left after its own cost (EIP-150). That cost is 2,700 for
+    /// a delegated account (EIP-7702) and less for any other. The rest of the 10,000 is room for a repricing.
+    uint256 private constant GAS_BEFORE_CALLBACK = (CALLBACK_GAS * 64) / 63 + 10_000;
+
+    /// @inheritdoc IHeaderRequests
+    IBtcRelay public immutable relay;
+
+    /// @inheritdoc IHeaderRequests
+    uint256 public immutable refundDelay;
+
+    /// @inheritdoc IHeaderRequests
+    uint256 public immutable deployedAt;
+
+    uint256 private immutable _checkpointHeight;
+    uint256 private immutable _requiredConfirmations;
+
+    /// @inheritdoc IHeaderRequests
+    mapping(address requester => bool) public acceptsFreeCallbacks;
+
+    mapping(uint256 height => mapping(uint256 field => mapping(address requester => Reward))) private _rewards;
+    mapping(uint256 height => bytes32 hash) private _pins;
+
+    /// @dev Keyed by hash, so that a new pin drops the old block's answers. Each is stored XOR that hash: a field can be
+    /// zero, but no header can contain its own hash, so an empty slot always means "not answered".
+    mapping(bytes32 hash => mapping(uint256 field => bytes32 masked)) private _answers;
+
+    constructor(IBtcRelay relay_, uint256 refundDelay_) {
+        relay = relay_;
+        refundDelay = refundDelay_;
+        deployedAt = block.timestamp;
+        (_checkpointHeight, , ) = relay_.checkpoint();
+        _requiredConfirmations = relay_.requiredConfirmations();
+    }
+
+    // ---- Requesters
+
+    /// @inheritdoc IHeaderRequests
+    function request(uint256 height, uint256 field) external payable {
+        if (field > HeaderField.NONCE) revert UnknownField(field);
+        if (height < _checkpointHeight) revert BelowCheckpoint(height, _checkpointHeight);
+
+        uint256 total = 0;
+        if (msg.value != 0) {
+            // The delay restarts, or a large reward could be shown to responders and withdrawn at once.
+            total = _rewards[height][field][msg.sender].amount + msg.value;
+            _rewards[height][field][msg.sender] = Reward(SafeCast.toUint192(total), uint64(block.timestamp));
+        }
+
+        emit BlockHeaderRequested(msg.sender, height, field, total);
+    }
+
+    /// @inheritdoc IHeaderRequests
+    function refund(uint256 height, uint256 field) external {
+        refundTo(height, field, msg.sender);
+    }
+
+    /// @inheritdoc IHeaderRequests
+    function refundTo(uint256 height, uint256 field, address to) public {
+        (uint256 reward, uint256 refundableAt) = getRequest(height, field, msg.sender);
+        if (reward == 0) revert NothingToRefund(msg.sender, height, field);
+        if (block.timestamp < refundableAt) revert RefundTooEarly(refundableAt);
+        if (to == address(0)) revert TransferFailed(to, reward);
+
+        delete _rewards[height][field][msg.sender];
+
+        emit BlockHeaderRefunded(msg.sender, height, field, reward);
+
+        _pay(to, reward);
+    }
+
+    /// @inheritdoc IHeaderRequests
+    function setFreeCallbacks(bool accepted) external {
+        acceptsFreeCallbacks[msg.sender] = accepted;
+
+        emit FreeCallbacksSet(msg.sender, accepted);
+    }
+
+    // ---- Responders
+
+    /// @inheritdoc IHeaderRequests
+    function submitAndRespond(
+        uint256 height,
+        uint256 field,
+        bytes calldata headers,
+        address requester,
+        bytes calldata newHeaders,
+        uint256 minReward
+    ) external {
+        uint256 reward = _rewards[height][field][requester].amount;
+        if (reward < minReward) revert RewardTooLow(reward, minReward);
+
+        if (newHeaders.length != 0) relay.submitHeaders(newHeaders);
+        response(height, field, headers, requester);
+    }
+
+    /// @inheritdoc IHeaderRequests
+    function response(uint256 height, uint256 field, bytes calldata headers, address requester) public {
+        if (field > HeaderField.NONCE) revert UnknownField(field);
+        Header header = BitcoinHeader.first(headers);
+        bytes32 hash = header.hash();
+        _verify(height, hash, headers);
+
+        _pin(height, hash);
+        bytes32 value = hash;
+        if (field != HeaderField.HASH) {
+            value = _read(header, field);
+            _answers[hash][field] = value ^ hash;
+        }
+        uint256 reward = _rewards[height][field][requester].amount;
+        delete _rewards[height][field][requester];
+
+        emit BlockHeaderResponded(requester, height, field, value, msg.sender, reward);
+
+        if (reward != 0 || acceptsFreeCallbacks[requester]) _callBack(requester, height, field, value);
+        if (reward != 0) _pay(msg.sender, reward);
+    }
+
+    /// @inheritdoc IHeaderRequests
+    function commit(uint256 height) external {
+        try relay.getBlockHash(height) returns (bytes32 hash) {
+            uint256 confirmations = relay.getLastBlockHeight() - height + 1;
+            if (confirmations < _requiredConfirmations) {
+                revert TooFewConfirmations(confirmations, _requiredConfirmations);
+            }
+
+            _pin(height, hash);
+        } catch (bytes memory reason) {
+            bool leftRing = bytes4(reason) == IBtcRelayLite.HashNotHeld.selector;
+            if (!leftRing || _pins[height] == 0) LowLevelCall.bubbleRevert(reason);
+        }
+    }
+
+    // ---- Readers
+
+    /// @inheritdoc IHeaderRequests
+    function getHash(uint256 height) external view returns (bytes32 hash) {
+        hash = _pins[height];
+        if (hash == 0) revert NotPinned(height);
+    }
+
+    /// @inheritdoc IHeaderRequests
+    function getHeader(uint256 height, uint256 field) external view returns (bytes32 value) {
+        if (!isAnswered(height, field)) revert NotAnswered(height, field);
+
+        // Nothing is stored for field 0, which leaves the hash itself.
+        bytes32 hash = _pins[height];
+        return _answers[hash][field] ^ hash;
+    }
+
+    /// @inheritdoc IHeaderRequests
+    function isAnswered(uint256 height, uint256 field) public view returns (bool) {
+        bytes32 hash = _pins[height];
+        return field == HeaderField.HASH ? hash != 0 : _answers[hash][field] != 0;
+    }
+
+    /// @inheritdoc IHeaderRequests
+    function getRequest(
+        uint256 height,
+        uint256 field,
+        address requester
+    ) public view returns (uint256 reward, uint256 refundableAt) {
+        Reward memory held = _rewards[height][field][requester];
+        if (held.amount == 0) return (0, 0);
+        return (held.amount, Math.saturatingAdd(held.addedAt, refundDelay));
+    }
+
+    // ---- Internals
+
+    function _pin(uint256 height, bytes32 hash) private {
+        if (_pins[height] == hash) return;
+        _pins[height] = hash;
+
+        emit BlockHashPinned(height, hash);
+    }
+
+    /// @dev Copies no reply, so a huge one costs the responder nothing.
+    function _callBack(address requester, uint256 height, uint256 field, bytes32 value) private {
+        // This also warms the address, which keeps that cost out of the call below.
+        if (requester.code.length == 0) return;
+        bytes memory data = abi.encodeCall(IHeaderConsumer.responseBlockHeader, (height, field, value));
+
+        // Checked before the call, since afterwards a starved callback looks like one that chose to fail. Reverting
+        // also keeps gas estimation from settling on a limit that starves it.
+        if (gasleft() < GAS_BEFORE_CALLBACK) revert CallbackGasTooLow();
+        bool success;
+        assembly ("memory-safe") {
+            success := call(CALLBACK_GAS, requester, 0, add(data, 0x20), mload(data), 0, 0)
+        }
+
+        if (!success) emit CallbackFailed(requester, height, field);
+    }
+
+    function _pay(address to, uint256 amount) private {
+        if (!LowLevelCall.callNoReturn(to, amount, "")) revert TransferFailed(to, amount);
+    }
+
+    /// @dev The relay is always asked, so a pin never outvotes it. The pin only stands in for the descendants that
+    /// BtcRelayLite wants once a block has left its ring. Any other failure, lack of gas included, is passed on.
+    function _verify(uint256 height, bytes32 hash, bytes calldata headers) private view {
+        // solhint-disable-next-line no-empty-blocks
+        try relay.verifyHeader(height, headers, _requiredConfirmations) {} catch (bytes memory reason) {
+            bool leftRing = bytes4(reason) == IBtcRelayLite.ProofTooShort.selector;
+            if (!leftRing || _pins[height] != hash) LowLevelCall.bubbleRevert(reason);
+        }
+    }
+
+    /// @dev For the fields 1 to 6.
+    function _read(Header header, uint256 field) private pure returns (bytes32) {
+        if (field == HeaderField.VERSION) return bytes32(uint256(uint32(header.version())));
+        if (field == HeaderField.PARENT) return header.parent();
+        if (field == HeaderField.MERKLE_ROOT) return header.merkleRoot();
+        if (field == HeaderField.TIME) return bytes32(uint256(header.time()));
+        if (field == HeaderField.BITS) return bytes32(uint256(header.bits()));
+        return bytes32(uint256(header.nonce()));
+    }
+}
