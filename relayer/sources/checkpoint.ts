@@ -12,6 +12,8 @@ import type { BitcoinSource } from "./source.ts";
 export interface ReadCheckpointOptions {
   /** The cumulative work at that height. Default: what the source says, or else the block's own work. */
   chainWork?: bigint | undefined;
+  /** `false` lets any one of several sources answer, for a caller that already knows the block's hash. */
+  compareSources?: boolean | undefined;
 }
 
 export interface SourceCheckpoint {
@@ -32,7 +34,7 @@ export async function readCheckpoint(
   options: ReadCheckpointOptions = {},
 ): Promise<SourceCheckpoint> {
   if (!Number.isSafeInteger(height) || height < 0) throw new UsageError(`${height} is not a block height`);
-  if (source.members) return readAgreedCheckpoint(source.members, height, options);
+  if (source.members && options.compareSources !== false) return readAgreedCheckpoint(source.members, height, options);
 
   const first = firstCheckpointHeight(height);
   const headers = await source.getHeaders(first, height - first + 1);

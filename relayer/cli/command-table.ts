@@ -1,0 +1,82 @@
+// What `--help` needs, and nothing that takes time to load: a command's code is imported when it runs.
+import type { Context } from "./context.ts";
+
+export interface FlagSpec {
+  /** As commander reads it: `--height <n>`. Its value reaches the command as text. */
+  flag: string;
+  help: string;
+  /** Each use adds to a list. */
+  repeatable?: boolean;
+  required?: boolean;
+}
+
+export interface CommandSpec {
+  /** The name, then the arguments: `prove <txid>`. */
+  usage: string;
+  help: string;
+  flags?: FlagSpec[];
+  load(): Promise<{ run(context: Context): Promise<void> }>;
+}
+
+export const GLOBAL_FLAGS: FlagSpec[] = [
+  { flag: "--rpc <url>", help: "the EVM node" },
+  { flag: "--relay <address>", help: "the relay contract" },
+  { flag: "--source <url>", help: "where to read Bitcoin from; repeatable", repeatable: true },
+  { flag: "--quorum <n>", help: "use only the headers that this many sources agree on" },
+  { flag: "--network <name>", help: "mainnet, testnet3, testnet4, signet or regtest, where a source cannot tell" },
+  { flag: "--cookie <file>", help: "bitcoind's cookie file, in place of a password" },
+  { flag: "--keystore <file>", help: "an encrypted key, in place of BTC_RELAY_PRIVATE_KEY" },
+  { flag: "--password-file <file>", help: "holds the keystore's password" },
+  { flag: "--config <file>", help: "a TOML file of settings" },
+  { flag: "--json", help: "print the result as one JSON object" },
+  { flag: "--debug", help: "show an error's stack and causes" },
+];
+
+const TX_HEIGHT: FlagSpec = { flag: "--height <n>", help: "the transaction's block, for a source with no txid index" };
+
+const MAX_BATCH: FlagSpec = { flag: "--max-batch <n>", help: "the most headers in one transaction" };
+
+export const COMMANDS: CommandSpec[] = [
+  {
+    usage: "demo",
+    help: "do the whole job on an embedded chain, with real Bitcoin blocks",
+    load: () => import("./commands/demo.ts"),
+  },
+  {
+    usage: "deploy",
+    help: "deploy a relay from a checkpoint read off the source",
+    flags: [
+      { flag: "--kind <kind>", help: "full or lite (default: full)" },
+      { flag: "--height <n>", help: "of the checkpoint (default: 12 below the tip, 144 on test networks)" },
+      { flag: "--confirmations <n>", help: "the depth at which relayTx delivers (default: 6)" },
+      { flag: "--chain-work <work>", help: "at the checkpoint, for a source that does not give it" },
+    ],
+    load: () => import("./commands/deploy.ts"),
+  },
+  {
+    usage: "sync",
+    help: "bring the relay level with the source, then exit",
+    flags: [
+      { flag: "--to <height>", help: "send no header above this height" },
+      { flag: "--dry-run", help: "check the headers and send nothing; needs no key" },
+      MAX_BATCH,
+    ],
+    load: () => import("./commands/sync.ts"),
+  },
+  {
+    usage: "status",
+    help: "compare the relay with the source",
+    load: () => import("./commands/status.ts"),
+  },
+  {
+    usage: "header <height|hash>",
+    help: "show one header, decoded",
+    load: () => import("./commands/header.ts"),
+  },
+  {
+    usage: "relay <txid>",
+    help: "prove a transaction and deliver it to a contract",
+    flags: [{ flag: "--target <address>", help: "the contract that receives it", required: true }, TX_HEIGHT],
+    load: () => import("./commands/relay.ts"),
+  },
+];

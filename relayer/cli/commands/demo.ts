@@ -1,0 +1,127 @@
+import { fileURLToPath } from "node:url";
+import type { Address, Client } from "viem";
+import { encodeDeployData } from "viem/utils";
+import { addressToScript } from "../../bitcoin/address.ts";
+import { fromHex, toHex } from "../../bitcoin/bytes.ts";
+import type { ProvenTx } from "../../bitcoin/proof.ts";
+import { decodeTransaction } from "../../bitcoin/transaction.ts";
+import type { Hash } from "../../bitcoin/types.ts";
+import { BtcRelayError } from "../../common/errors.ts";
+import { deployContract } from "../../evm/deploy-contract.ts";
+import { deployRelay } from "../../evm/deploy-relay.ts";
+import { isContractError } from "../../evm/errors.ts";
+import { paymentLedgerAbi, paymentLedgerBytecode } from "../../evm/generated/PaymentLedger.ts";
+import type { RelayInfo, RelayKind } from "../../evm/get-relay-info.ts";
+import { proveTx } from "../../evm/prove-tx.ts";
+import { relayTx } from "../../evm/relay-tx.ts";
+import { syncRelay } from "../../evm/sync-relay.ts";
+import { verifyTx } from "../../evm/verify-tx.ts";
+import { createFileSource } from "../../sources/file.ts";
+import type { BitcoinSource } from "../../sources/source.ts";
+import { type Anvil, startAnvil } from "../../testing/anvil.ts";
+import type { Context } from "../context.ts";
+import { counted, grouped } from "../format.ts";
+
+const FIXTURES = fileURLToPath(new URL("../../../fixtures/testnet3", import.meta.url));
+
+/** A real testnet3 payment. */
+const PAYMENT = {
+  txid: "558b3e19b720bed80e334d2e5f0fc291f57f5c611263d9634255c10ffc3f4c46" as Hash,
+  height: 401,
+  address: "2NAHscN6XVqUPzBSJHC3fhkeF5SQVxiR9p9",
+};
+const TIP = PAYMENT.height + 5;
+const CHECKPOINT = TIP - 144;
+
+/** Prints one step, with its gas if it took any. */
+type Report = (step: string, text: string, gas?: bigint) => void;
+
+interface Stage {
+  client: Client;
+  source: BitcoinSource;
+  report: Report;
+}
+
+export async function run(context: Context): Promise<void> {
+  const { output } = context;
+  const steps: { step: string; text: string; gasUsed: number | undefined }[] = [];
+  const report: Report = (step, text, gas) => {
+    steps.push({ step, text, gasUsed: gas === undefined ? undefined : Number(gas) });
+    const cost = gas === undefined ? "" : `${grouped(gas).padStart(10)} gas`;
+    if (!output.json) output.print(`${step.padEnd(7)} ${text.padEnd(78)} ${cost}`.trimEnd());
+  };
+
+  const anvil = await startChain(context);
+  const source = createFileSource(FIXTURES);
+  context.defer(() => source.close());
+  report("start", "an embedded EVM chain, and real blocks of Bitcoin's testnet3");
+  const stage = { client: anvil.client, source, report };
+
+  const relay = await followBitcoin(stage, "full");
+  const proven = await provePayment(stage, relay);
+  const ledger = await deployLedger(stage, relay);
+  await relayPayment(stage, relay, proven, ledger);
+  await tamper(stage, relay, proven, ledger);
+  await followBitcoin(stage, "lite");
+
+  if (output.json) output.result({ steps }, []);
+}
+
+/** A signal sent to this process alone must not leave the node running. */
+async function startChain(context: Context): Promise<Anvil> {
+  const signal = context.stopSignal();
+  const anvil = await startAnvil();
+  context.defer(() => anvil.stop());
+  signal.addEventListener("abort", () => void anvil.stop());
+  if (signal.aborted) throw new BtcRelayError("the demo was interrupted");
+  return anvil;
+}
+
+async function followBitcoin({ client, source, report }: Stage, kind: RelayKind): Promise<RelayInfo> {
+  const relay = await deployRelay(client, { source, kind, height: CHECKPOINT });
+  const name = kind === "full" ? "BtcRelay" : "BtcRelayLite";
+  report("deploy", `${name} at ${relay.address}, from block ${CHECKPOINT}`, relay.gasUsed);
+
+  const { submitted, height, gasUsed } = await syncRelay(client, { relay, source, to: TIP });
+  const each = grouped(gasUsed / BigInt(submitted));
+  report("sync", `${counted(submitted, "header")} checked, up to block ${height}, at ${each} gas each`, gasUsed);
+  return relay;
+}
+
+async function provePayment({ client, source, report }: Stage, relay: RelayInfo): Promise<ProvenTx> {
+  const proven = await proveTx(client, { relay, source, ...PAYMENT });
+  const { confirmations } = await verifyTx(client, { relay, ...proven });
+  const place = `block ${proven.proof.height}, with ${counted(confirmations, "confirmation")}`;
+  report("prove", `transaction ${proven.txid.slice(0, 16)}… is in ${place}`);
+  return proven;
+}
+
+async function deployLedger({ client, report }: Stage, relay: RelayInfo): Promise<Address> {
+  const args = [relay.address, toHex(addressToScript(PAYMENT.address, relay.network))] as const;
+  const data = encodeDeployData({ abi: paymentLedgerAbi, bytecode: paymentLedgerBytecode, args });
+  const { address, gasUsed } = await deployContract(client, { data });
+  report("deploy", `PaymentLedger, which records payments to ${PAYMENT.address}`, gasUsed);
+  return address;
+}
+
+async function relayPayment(
+  { client, report }: Stage,
+  relay: RelayInfo,
+  proven: ProvenTx,
+  target: Address,
+): Promise<void> {
+  const { result, gasUsed } = await relayTx(client, { relay, ...proven, target });
+  report("relay", `the ledger has recorded a payment of ${grouped(result)} satoshis`, gasUsed);
+}
+
+async function tamper({ client, report }: Stage, relay: RelayInfo, proven: ProvenTx, target: Address): Promise<void> {
+  const forged = decodeTransaction(fromHex(proven.rawTx));
+  for (const output of forged.outs) output.value *= 100n;
+  try {
+    await relayTx(client, { relay, rawTx: toHex(forged.toBuffer()), proof: proven.proof, target });
+  } catch (error) {
+    if (!isContractError(error, "MerkleRootMismatch")) throw error;
+    return report("tamper", `the same proof for 100 times the amount is refused: ${error.errorName}`);
+  }
+  throw new BtcRelayError("the relay accepted a tampered proof");
+}

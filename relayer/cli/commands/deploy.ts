@@ -1,0 +1,55 @@
+import { deployRelay, safeCheckpointDepth } from "../../evm/deploy-relay.ts";
+import { RELAY_KINDS } from "../../evm/get-relay-info.ts";
+import { MAX_HEADERS } from "../../evm/plan-transaction.ts";
+import type { Context } from "../context.ts";
+import { counted, formatCost, grouped, table } from "../format.ts";
+import { height as blockHeight, integer, oneOf, valueType } from "../values.ts";
+
+/** Bitcoin Core prints `chainwork` as 64 hex digits with no `0x`. */
+const work = valueType("a decimal number, 0x hex, or the 64 hex digits of Bitcoin Core's chainwork", (value) => {
+  if (/^[0-9a-f]{64}$/i.test(value)) return BigInt(`0x${value}`);
+  return /^(\d{1,39}|0x[0-9a-f]{1,64})$/i.test(value) ? BigInt(value) : undefined;
+});
+
+export async function run(context: Context): Promise<void> {
+  const { output, settings } = context;
+  const options = {
+    kind: context.flag("kind", oneOf(RELAY_KINDS)),
+    height: context.flag("height", blockHeight),
+    confirmations: context.flag("confirmations", integer(1)),
+    chainWork: context.flag("chainWork", work),
+  };
+  const wallet = await context.getWallet();
+  const source = await context.getSource();
+  const sourceTip = await source.getTip();
+  const relay = await deployRelay(wallet, { source, network: settings.network, ...options });
+
+  const { address, kind, network, requiredConfirmations, countsFromCheckpoint, transactionHash, gasUsed, fee } = relay;
+  const { height, hash, chainWork } = relay.checkpoint;
+  if (countsFromCheckpoint) {
+    output.warn("the source gives no chain work, so the relay counts from its checkpoint; --chain-work sets it");
+  }
+  const depth = Math.max(0, sourceTip.height - height);
+  if (height > 0 && depth < safeCheckpointDepth(network)) {
+    output.warn(
+      `the checkpoint is ${counted(depth, "block")} below the source's tip; if it goes stale, the relay is dead`,
+    );
+  }
+  if (kind === "lite" && network !== "mainnet") {
+    output.warn(
+      `BtcRelayLite cannot follow a fork that needs over ${grouped(MAX_HEADERS)} headers to overtake, ` +
+        `which is cheap to mine on a test network such as ${network}`,
+    );
+  }
+
+  const details = { kind, network, requiredConfirmations, chainWork, countsFromCheckpoint };
+  output.result(
+    { address, height, hash, ...details, transactionHash, gasUsed: Number(gasUsed), fee },
+    table([
+      ["relay", `${address} (${kind}, ${network})`],
+      ["checkpoint", `${height} ${hash}`],
+      ["requires", counted(requiredConfirmations, "confirmation")],
+      ["transaction", `${transactionHash} (${formatCost(relay)})`],
+    ]),
+  );
+}

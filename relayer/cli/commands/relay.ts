@@ -1,0 +1,28 @@
+import { paymentLedgerAbi } from "../../evm/generated/PaymentLedger.ts";
+import { proveTx } from "../../evm/prove-tx.ts";
+import { relayTx } from "../../evm/relay-tx.ts";
+import type { Context } from "../context.ts";
+import { formatCost, table } from "../format.ts";
+import { address, hash, height as blockHeight, parseValue } from "../values.ts";
+
+export async function run(context: Context): Promise<void> {
+  const txid = parseValue("the txid", hash, context.args[0]);
+  const height = context.flag("height", blockHeight);
+  const target = parseValue("--target", address, context.flags.target);
+  const wallet = await context.getWallet();
+  const { relay, source } = await context.getRelayAndSource();
+
+  const proven = await proveTx(wallet, { relay, source, txid, height });
+  // The example's ABI has the errors of BitcoinTxReceiver, which most targets inherit.
+  const relayed = await relayTx(wallet, { relay, ...proven, target, targetAbi: paymentLedgerAbi });
+
+  const { transactionHash, result, gasUsed, fee } = relayed;
+  context.output.result(
+    { txid, transactionHash, target, result, gasUsed: Number(gasUsed), fee },
+    table([
+      ["txid", txid],
+      ["target", `${target} returned ${result}`],
+      ["transaction", `${transactionHash} (${formatCost(relayed)})`],
+    ]),
+  );
+}

@@ -1,0 +1,63 @@
+import { roughGas } from "../../evm/plan-transaction.ts";
+import { syncRelay, type SyncProgress, type SyncRelayResult } from "../../evm/sync-relay.ts";
+import type { Context } from "../context.ts";
+import { counted, describeRelation, formatCost, grouped } from "../format.ts";
+import { height as blockHeight } from "../values.ts";
+
+export async function run(context: Context): Promise<void> {
+  const { output, settings } = context;
+  const to = context.flag("to", blockHeight);
+  const dryRun = context.flags.dryRun === true;
+  const client = dryRun ? context.getClient() : await context.getWallet();
+  const { relay, source } = await context.getRelayAndSource();
+
+  const onProgress = (progress: SyncProgress): void => output.progress(describeProgress(progress));
+  const result = await syncRelay(client, { relay, source, to, dryRun, maxBatch: settings.maxBatch, onProgress });
+
+  const { height, hash, submitted, lag, relation, early, reorgPending, transactions, gasUsed, fee } = result;
+  const notes = describeEnding(result, to);
+  if (dryRun && lag > 0) {
+    const count = early ? Math.max(0, lag - (result.target.height - early.height + 1)) : lag;
+    notes.unshift(
+      `Would send ${counted(count, "valid header")}, for roughly ${grouped(roughGas(relay.kind, count))} gas.`,
+    );
+  }
+  for (const note of output.json ? notes : []) output.progress(note);
+  output.result(
+    { height, hash, submitted, lag, relation, early, reorgPending, transactions, gasUsed: Number(gasUsed), fee },
+    [...notes, `The relay is at ${height} ${hash}`],
+  );
+}
+
+function describeProgress(progress: SyncProgress): string {
+  const { step, submitted, height, targetHeight, reorg } = progress;
+  const cost = formatCost(progress);
+  if (step === "lost-race") return `another relayer came first (${cost}); planning again`;
+  if (step === "continue-reorg") return `moved part of a deep reorg over (${cost})`;
+  const displaced = reorg ? `; a reorg displaced ${counted(reorg.depth, "block")}` : "";
+  return `${height} of ${targetHeight}: ${counted(submitted, "header")} (${cost})${displaced}`;
+}
+
+function describeEnding(result: SyncRelayResult, to: number | undefined): string[] {
+  const { submitted, transactions, relation, target, early, reorgPending, height } = result;
+  const notes: string[] = [];
+  if (transactions > 0) {
+    notes.push(
+      `Sent ${counted(submitted, "header")} in ${counted(transactions, "transaction")} (${formatCost(result)}).`,
+    );
+  }
+
+  if (relation === "behind" && to !== undefined && to <= target.height) {
+    notes.push(`Nothing to send: the relay is already past ${to}.`);
+  } else if (result.lag === 0 && (relation !== "level" || transactions === 0)) {
+    notes.push(`Nothing to send: the source is ${describeRelation(relation, target.height - height)}.`);
+  }
+  if (to !== undefined && target.height < to) notes.push(`The source ends at ${target.height}, before ${to}.`);
+  if (early) {
+    notes.push(
+      `Header ${early.height} is too far ahead of the EVM chain's clock: it can be sent in ${early.seconds} s.`,
+    );
+  }
+  if (reorgPending) notes.push("The relay has a deep reorg to finish.");
+  return notes;
+}

@@ -1,0 +1,158 @@
+import { type Account, type Client, createClient, http, type HttpTransport } from "viem";
+import { UsageError } from "../common/errors.ts";
+import { secretsOfUrl } from "../common/redact.ts";
+import { messageOf } from "../common/text.ts";
+import { getRelayInfo, type RelayInfo } from "../evm/get-relay-info.ts";
+import type { OpenSourcesOptions } from "../sources/open.ts";
+import type { BitcoinSource } from "../sources/source.ts";
+import { loadAccount } from "./account.ts";
+import type { Output } from "./output.ts";
+import { flagName, type SettingName, type Settings } from "./setting-table.ts";
+import { requireSetting } from "./settings.ts";
+import { parseValue, type ValueType } from "./values.ts";
+
+const RPC_TIMEOUT_MS = 30_000;
+
+export type Environment = Readonly<Record<string, string | undefined>>;
+
+/** By their names in camel case, as typed. */
+export type Flags = Readonly<Record<string, string | string[] | boolean | undefined>>;
+
+/** What the command line needs of the process that it runs in. */
+export interface Host {
+  env: Environment;
+  stdout: { write(text: string): unknown };
+  stderr: { write(text: string): unknown };
+}
+
+export type Wallet = Client<HttpTransport, undefined, Account>;
+
+export interface ContextParameters {
+  args: readonly string[];
+  flags: Flags;
+  env: Environment;
+  settings: Settings;
+  output: Output;
+  secrets: string[];
+}
+
+/** What a command is given. Nothing is opened until the command asks for it, and all is closed when it ends. */
+export class Context {
+  /** The command's arguments, as typed. */
+  readonly args: readonly string[];
+  readonly flags: Flags;
+  readonly env: Environment;
+  readonly settings: Settings;
+  readonly output: Output;
+  /** Keys, passwords and URL tokens, for `scrub`. A keystore's join them once it is open. */
+  readonly secrets: string[];
+  readonly #cleanUps: (() => unknown)[] = [];
+  #source: Promise<BitcoinSource> | undefined;
+
+  constructor({ args, flags, env, settings, output, secrets }: ContextParameters) {
+    this.args = args;
+    this.flags = flags;
+    this.env = env;
+    this.settings = settings;
+    this.output = output;
+    this.secrets = secrets;
+    const urls = [settings.rpc ?? [], settings.source ?? []].flat().filter((url) => URL.canParse(url));
+    secrets.push(...urls.flatMap(secretsOfUrl));
+  }
+
+  /** A flag that is no setting, checked. */
+  flag<Value>(name: string, type: ValueType<Value>): Value | undefined {
+    const value = this.flags[name];
+    return value === undefined ? undefined : parseValue(flagName(name), type, value);
+  }
+
+  /** A setting that the command cannot do without. */
+  require<Name extends SettingName>(name: Name): NonNullable<Settings[Name]> {
+    return requireSetting(this.settings, name);
+  }
+
+  /** A client that only reads. */
+  getClient(): Client<HttpTransport, undefined, undefined> {
+    return createClient(this.#clientConfig());
+  }
+
+  /** A client that signs. */
+  async getWallet(): Promise<Wallet> {
+    const config = this.#clientConfig();
+    const { env, settings, flags, secrets } = this;
+    const onSecret = (secret: string): void => void secrets.push(secret);
+    const account = await loadAccount({ env, settings, flags, onSecret });
+    return createClient({ ...config, account });
+  }
+
+  /** All the `--source`s as one. The first call's options count. */
+  getSource(options: OpenSourcesOptions = {}): Promise<BitcoinSource> {
+    return (this.#source ??= this.#openSource(options));
+  }
+
+  /** Refuses an address with no relay, and a relay of another network than `--network`. */
+  async getRelay(): Promise<RelayInfo> {
+    const relay = await getRelayInfo(this.getClient(), { relay: this.require("relay") });
+    const { network = relay.network } = this.settings;
+    if (network === relay.network) return relay;
+    throw new UsageError(`--network is ${network}, but relay ${relay.address} follows ${relay.network}`, {
+      hint: "Leave --network out, or check --relay.",
+    });
+  }
+
+  /** The relay and its source. Whatever setting is missing is reported before anything is asked of either. */
+  async getRelayAndSource(options?: OpenSourcesOptions): Promise<{ relay: RelayInfo; source: BitcoinSource }> {
+    for (const name of ["rpc", "relay", "source"] as const) this.require(name);
+    const relay = await this.getRelay();
+    return { relay, source: await this.getSource({ network: relay.network, ...options }) };
+  }
+
+  /** From now on the first SIGINT or SIGTERM aborts this signal, and only a second ends the process. */
+  stopSignal(): AbortSignal {
+    const controller = new AbortController();
+    const release = (): void => void process.off("SIGINT", stop).off("SIGTERM", stop);
+    const stop = (): void => {
+      release();
+      controller.abort();
+    };
+    process.on("SIGINT", stop).on("SIGTERM", stop);
+    this.defer(release);
+    return controller.signal;
+  }
+
+  /** Runs `cleanUp` when the command ends, however it does; the last first. */
+  defer(cleanUp: () => unknown): void {
+    this.#cleanUps.unshift(cleanUp);
+  }
+
+  async close(): Promise<void> {
+    for (const cleanUp of this.#cleanUps.splice(0)) await cleanUp();
+  }
+
+  #clientConfig(): { transport: HttpTransport; ccipRead: false; cacheTime: number } {
+    const transport = http(this.require("rpc"), { timeout: RPC_TIMEOUT_MS, retryCount: 2 });
+    // With CCIP-Read on, a contract's revert could make this process fetch any URL.
+    return { transport, ccipRead: false, cacheTime: 0 };
+  }
+
+  async #openSource(options: OpenSourcesOptions): Promise<BitcoinSource> {
+    const urls = this.require("source");
+    const { quorum, network, cookie } = this.settings;
+    const { openSources } = await import("../sources/open.ts");
+    const warned = new Set<string>();
+    const warn = (message: string): void => {
+      if (!warned.has(message)) this.output.warn(message);
+      warned.add(message);
+    };
+    const source = await openSources(urls, {
+      quorum,
+      network,
+      cookieFile: cookie,
+      onDisagreement: ({ message }) => warn(message),
+      onError: (error) => warn(messageOf(error)),
+      ...options,
+    });
+    this.defer(() => source.close());
+    return source;
+  }
+}

@@ -1,0 +1,27 @@
+import { UsageError } from "../common/errors.ts";
+import type { CommandSpec } from "./command-table.ts";
+import { Context, type Flags, type Host } from "./context.ts";
+import { createOutput } from "./output.ts";
+import { resolveSettings } from "./settings.ts";
+
+/** Runs a command whose line has been parsed, reports its failure, and gives the exit code. */
+export async function execute(spec: CommandSpec, args: readonly string[], flags: Flags, host: Host): Promise<number> {
+  const { env } = host;
+  const secrets = [env.BTC_RELAY_PRIVATE_KEY?.trim().replace(/^0x/i, "") ?? "", env.BTC_RELAY_PASSWORD ?? ""].filter(
+    Boolean,
+  );
+  const output = createOutput(host, { json: flags.json === true, debug: flags.debug === true, secrets });
+
+  try {
+    const context = new Context({ args, flags, env, settings: await resolveSettings(flags, env), output, secrets });
+    try {
+      await (await spec.load()).run(context);
+    } finally {
+      await context.close();
+    }
+    return 0;
+  } catch (error) {
+    output.error(error);
+    return error instanceof UsageError ? 2 : 1;
+  }
+}

@@ -1,0 +1,42 @@
+// Figures and tables for people. Heights are never grouped, so that they can be pasted.
+import { formatEther } from "viem/utils";
+import type { Relation } from "../evm/compare-chains.ts";
+import type { Cost } from "../evm/send.ts";
+
+export function grouped(value: number | bigint): string {
+  return value.toLocaleString("en-US");
+}
+
+/** `1 header`, `2,016 headers`. */
+export function counted(count: number, noun: string): string {
+  return `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+/** The fee is in the chain's own coin, which has no one name. */
+export function formatCost({ gasUsed, fee }: Cost): string {
+  const coins = Number(formatEther(fee)).toLocaleString("en-US", { maximumSignificantDigits: 3 });
+  return `${grouped(gasUsed)} gas, fee ${coins}`;
+}
+
+export function formatTime(seconds: number): string {
+  return new Date(seconds * 1000).toISOString().replace(".000", "");
+}
+
+/** Labels and values, in two columns. */
+export function table(rows: readonly (readonly [label: string, value: string | number])[]): string[] {
+  const width = Math.max(...rows.map(([label]) => label.length));
+  return rows.map(([label, value]) => `${label.padEnd(width)}  ${value}`);
+}
+
+/** Completes "the source is …". `lead` is its height less the relay's. */
+export function describeRelation(relation: Relation, lead: number): string {
+  const blocks = counted(Math.abs(lead), "block");
+  return {
+    level: "level with the relay",
+    ahead: `${blocks} ahead of the relay`,
+    behind: `${blocks} behind the relay`,
+    heavier: "on a heavier branch than the relay",
+    tied: "on another branch, tied with the relay's",
+    lighter: "on a lighter branch than the relay",
+  }[relation];
+}

@@ -1,0 +1,11 @@
+#!/usr/bin/env node
+import { runProgram } from "./program.ts";
+
+// A reader that has seen enough, such as `head`, closes the pipe. That is no reason to stop half-way through a job.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on("error", (error: NodeJS.ErrnoException) => {
+    if (error.code !== "EPIPE") throw error;
+  });
+}
+
+process.exitCode = await runProgram(process.argv.slice(2), process);

@@ -1,0 +1,93 @@
+// The relays' views, in the SDK's types and with its errors.
+import type { Client, Hex } from "viem";
+import { readContract } from "viem/actions";
+import { hashToHex, parseHash } from "../bitcoin/hash.ts";
+import type { BlockRef, Hash } from "../bitcoin/types.ts";
+import { explained, isContractError } from "./errors.ts";
+import { btcRelayAbi } from "./generated/BtcRelay.ts";
+import { btcRelayLiteAbi } from "./generated/BtcRelayLite.ts";
+import { relayAbi } from "./generated/IBtcRelay.ts";
+import type { RelayInfo } from "./get-relay-info.ts";
+
+/** BtcRelayLite keeps the hashes of this many recent blocks. */
+export const RING_SIZE = 64;
+/** BtcRelayLite keeps an anchor at each height that this divides, and at its checkpoint. */
+export const ANCHOR_SPACING = 32;
+
+export interface WeighedBlock extends BlockRef {
+  chainWork: bigint;
+}
+
+export interface RelayTip extends WeighedBlock {
+  /** The header's own timestamp, in seconds. */
+  time: number;
+  bits: number;
+}
+
+export async function readTip(client: Client, { address }: Pick<RelayInfo, "address">): Promise<RelayTip> {
+  const tip = await explained(client, readContract(client, { address, abi: relayAbi, functionName: "getTip" }));
+  return { ...tip, height: Number(tip.height), hash: parseHash(tip.hash) };
+}
+
+/** The main chain's hash at `height`, or `undefined` where BtcRelayLite no longer holds it. */
+export async function readHashAt(client: Client, { address }: RelayInfo, height: number): Promise<Hash | undefined> {
+  const call = readContract(client, { address, abi: relayAbi, functionName: "getBlockHash", args: [BigInt(height)] });
+  try {
+    return parseHash(await explained(client, call));
+  } catch (error) {
+    if (isContractError(error, "HashNotHeld")) return undefined;
+    throw error;
+  }
+}
+
+/** Reverts unless the first of `headers` is the main chain's block at `height`. */
+export async function readConfirmations(
+  client: Client,
+  { address }: RelayInfo,
+  { height, headers }: { height: bigint; headers: Hex },
+): Promise<number> {
+  const call = readContract(client, {
+    address,
+    abi: relayAbi,
+    functionName: "verifyHeader",
+    args: [height, headers, 0n],
+  });
+  return Number(await explained(client, call));
+}
+
+export async function readReorgPending(client: Client, { address, kind }: RelayInfo): Promise<boolean> {
+  if (kind === "lite") return false;
+  return explained(client, readContract(client, { address, abi: btcRelayAbi, functionName: "reorgPending" }));
+}
+
+/** A block that BtcRelay holds, on any branch. */
+export async function readKnownBlock(client: Client, relay: RelayInfo, hash: Hash): Promise<WeighedBlock | undefined> {
+  const contract = { address: relay.address, abi: btcRelayAbi, args: [hashToHex(hash)] } as const;
+  if (!(await explained(client, readContract(client, { ...contract, functionName: "isKnown" })))) return undefined;
+  const [height, chainWork] = await explained(
+    client,
+    readContract(client, { ...contract, functionName: "getBlockInfo" }),
+  );
+  return { height: Number(height), hash, chainWork };
+}
+
+/** The 80 bytes of a block that BtcRelay holds. */
+export function readStoredHeader(client: Client, { address }: RelayInfo, hash: Hash): Promise<Hex> {
+  const args = [hashToHex(hash)] as const;
+  return explained(client, readContract(client, { address, abi: btcRelayAbi, functionName: "getBlockHeader", args }));
+}
+
+/** `block` with its work, if it is what BtcRelayLite's anchor at that height stands for. */
+export async function matchAnchor(
+  client: Client,
+  relay: RelayInfo,
+  block: BlockRef,
+): Promise<WeighedBlock | undefined> {
+  const { address, checkpoint } = relay;
+  if (block.height === checkpoint.height) return block.hash === checkpoint.hash ? checkpoint : undefined;
+
+  const args = [BigInt(block.height)] as const;
+  const call = readContract(client, { address, abi: btcRelayLiteAbi, functionName: "getAnchor", args });
+  const [hashSuffix, chainWork] = await explained(client, call);
+  return block.hash.endsWith(hashSuffix.slice(2)) ? { ...block, chainWork } : undefined;
+}

@@ -1,0 +1,72 @@
+import type { Abi, Address, Client, Hex } from "viem";
+import { encodeFunctionData, isAddressEqual, parseEventLogs } from "viem/utils";
+import type { TxProof } from "../bitcoin/proof.ts";
+import type { Hash } from "../bitcoin/types.ts";
+import { EvmError, isContractError, TargetRevertedError, TransactionTooLargeError } from "./errors.ts";
+import { relayAbi } from "./generated/IBtcRelay.ts";
+import { getRelayInfo, type Relay } from "./get-relay-info.ts";
+import { assertSucceeded, type Cost, costOf, plainSend, type Send } from "./send.ts";
+import { estimateGas, getChainLimits, minGas } from "./simulate.ts";
+import { verifyTx } from "./verify-tx.ts";
+
+export interface RelayTxParameters {
+  relay: Relay;
+  /** Without its witness. */
+  rawTx: Hex;
+  proof: TxProof;
+  /** A contract with `processTransaction(bytes, uint256)`. */
+  target: Address;
+  /** Decodes the target's errors. */
+  targetAbi?: Abi | undefined;
+  /** The most gas to offer. Default: what the chain allows. */
+  maxGas?: bigint | undefined;
+  send?: Send | undefined;
+}
+
+export interface RelayTxResult extends Cost {
+  txid: Hash;
+  transactionHash: Hex;
+  /** What the target returned. */
+  result: bigint;
+}
+
+/**
+ * Has a relay of either kind verify a transaction at its required depth, and hand it to `target`. It simulates first, so
+ * a refusal costs nothing.
+ * @throws ContractError if the relay refuses the proof; TargetRevertedError if the target refuses the transaction.
+ * @example
+ * const { result } = await relayTx(client, { relay, ...(await proveTx(client, { relay, source, txid })), target });
+ */
+export async function relayTx(client: Client, parameters: RelayTxParameters): Promise<RelayTxResult> {
+  const { rawTx, proof, target, targetAbi, send = plainSend(client) } = parameters;
+  const relay = await getRelayInfo(client, parameters);
+  // With the proof known to be good, a revert below is the target's, whatever it is called.
+  const { txid } = await verifyTx(client, { relay, rawTx, proof });
+
+  const limits = await getChainLimits(client);
+  const maxGas = minGas(limits.maxGas, parameters.maxGas ?? limits.maxGas);
+  const data = encodeFunctionData({ abi: relayAbi, functionName: "relayTx", args: [rawTx, proof, target] });
+  const simulation = { to: relay.address, data, gas: maxGas, abi: targetAbi };
+  const estimate = await estimateGas(client, simulation).catch((error: unknown) => {
+    throw blameTarget(error, target, maxGas);
+  });
+
+  const receipt = await send({ to: relay.address, data, gas: minGas(estimate + estimate / 4n, maxGas) });
+  assertSucceeded(receipt);
+  const { transactionHash } = receipt;
+  const logs = receipt.logs.filter(({ address }) => isAddressEqual(address, relay.address));
+  // A target may relay another transaction from within, whose event then comes first.
+  const event = parseEventLogs({ abi: relayAbi, eventName: "TransactionRelayed", logs }).at(-1);
+  if (!event) throw new EvmError(`transaction ${transactionHash} was mined, but relayed nothing`);
+  return { txid, transactionHash, result: event.args.result, ...costOf(receipt) };
+}
+
+function blameTarget(error: unknown, target: Address, maxGas: bigint): unknown {
+  if (error instanceof TransactionTooLargeError) {
+    return new TransactionTooLargeError(`relaying to ${target} needs more than ${maxGas} gas`, { cause: error });
+  }
+  if (!isContractError(error) || error.errorName === "TargetHasNoCode") return error;
+  const hint = error.data === "0x" ? "Check that it implements processTransaction(bytes,uint256)." : undefined;
+  const message = `target ${target} refused the transaction: ${error.message}`;
+  return new TargetRevertedError({ ...error, message, hint }, error.cause);
+}

@@ -1,0 +1,192 @@
+import type { Client } from "viem";
+import { MAX_FUTURE_TIME } from "../bitcoin/consensus.ts";
+import { HEADER_SIZE } from "../bitcoin/header.ts";
+import type { BlockRef } from "../bitcoin/types.ts";
+import { BtcRelayError, UsageError } from "../common/errors.ts";
+import { backoffDelay, sleep } from "../common/retry.ts";
+import { readBlockRef } from "../sources/blocks.ts";
+import type { BitcoinSource } from "../sources/source.ts";
+import { compareChains, type Comparison, lagOf, type Relation } from "./compare-chains.ts";
+import { isContractError, TransactionTooLargeError } from "./errors.ts";
+import { getRelayInfo, introduceSource, type Relay, type RelayInfo } from "./get-relay-info.ts";
+import { forkTooLong, MAX_HEADERS, planBatch, planFork, type Planner, planReorgStep } from "./plan-transaction.ts";
+import { readReorgPending, readTip } from "./read-relay.ts";
+import { type Cost, plainSend, type Send } from "./send.ts";
+import { getChainLimits } from "./simulate.ts";
+import { type CheckedHeaders, PlanOutdatedError, readChainAt, readCheckedHeaders } from "./source-chain.ts";
+import { type Leg, Submitter, type SyncProgress } from "./submitter.ts";
+
+export type { SyncProgress };
+
+/** Plans in a row that may come to nothing before a sync gives up. */
+const MAX_SETBACKS = 5;
+
+/** What a simulation says when the pending block holds a rival's transaction. */
+const RACE_ERRORS = ["UnknownParent", "ForkTooLight", "AnchorMismatch", "EpochStartMismatch", "AboveTip"];
+
+export interface SyncRelayParameters {
+  relay: Relay;
+  source: BitcoinSource;
+  /** Send no header above this height. */
+  to?: number | undefined;
+  /** Read and check every header, and send nothing. It needs no account. */
+  dryRun?: boolean | undefined;
+  /** The most headers in one `submitHeaders`. Default: as many as the chain allows. */
+  maxBatch?: number | undefined;
+  send?: Send | undefined;
+  /** Called for each transaction, once it is mined. */
+  onProgress?: ((progress: SyncProgress) => void) | undefined;
+  /** Ends the sync after the transaction in hand. */
+  signal?: AbortSignal | undefined;
+}
+
+/** The relay's tip when the sync ended, and what it cost. */
+export interface SyncRelayResult extends BlockRef, Cost {
+  /** How many headers were sent. */
+  submitted: number;
+  transactions: number;
+  /** The source's tip, or its block at `to`. */
+  target: BlockRef;
+  /** Where the target now stands. `ahead` and `heavier` remain after a dry run, an abort or an early header. */
+  relation: Relation;
+  /** How many blocks up to the target the relay still lacks. */
+  lag: number;
+  /** Only after a dry run or an abort: BtcRelay has a deep reorg to finish. */
+  reorgPending: boolean;
+  /** The sync stopped before a header that is too far ahead of the EVM chain's clock, for `seconds` more. */
+  early?: { height: number; seconds: number } | undefined;
+}
+
+interface Sync extends SyncRelayParameters {
+  client: Client;
+  relay: RelayInfo;
+  submitter: Submitter;
+  maxBatch: number;
+  /** The clock by which the relay has refused a header, where the pending block showed a later one. */
+  clock: number;
+}
+
+type Plan = Extract<Comparison, { base: unknown }> & { target: BlockRef };
+
+/**
+ * Brings a relay of either kind level with a source, through reorgs too. It keeps no record: it compares the two,
+ * checks the difference by the relay's rules, sends it, and compares again. A source that is behind, tied or lighter
+ * is no failure, and costs nothing. Given a `RelayInfo`, a relay that is already level takes two EVM calls at most.
+ * @example
+ * const { height, submitted } = await syncRelay(client, { relay, source, onProgress: console.log });
+ */
+export async function syncRelay(client: Client, parameters: SyncRelayParameters): Promise<SyncRelayResult> {
+  const { source, to, maxBatch = MAX_HEADERS, send = plainSend(client), signal, onProgress } = parameters;
+  if (to !== undefined && !(Number.isSafeInteger(to) && to >= 0)) throw new UsageError(`${to} is not a block height`);
+  if (!(Number.isSafeInteger(maxBatch) && maxBatch >= 1)) throw new UsageError(`${maxBatch} is not a batch size`);
+
+  const relay = await getRelayInfo(client, parameters);
+  const submitter = new Submitter(client, relay, await readTip(client, relay), send, onProgress);
+  await introduceSource(source, relay, [submitter.tip]);
+  const sync: Sync = { ...parameters, client, relay, submitter, maxBatch, clock: Infinity };
+
+  for (let setbacks = 0; ;) {
+    const { chainWork } = submitter.tip;
+    let setback: unknown;
+    try {
+      const result = await runRound(sync);
+      if (result) return result;
+    } catch (error) {
+      if (isContractError(error, "TimeTooNew")) sync.clock = Number(error.args[2]) - MAX_FUTURE_TIME;
+      else if (!(error instanceof PlanOutdatedError || isContractError(error, ...RACE_ERRORS))) throw error;
+      setback = error;
+      await submitter.refreshTip();
+    }
+
+    setbacks = submitter.tip.chainWork > chainWork ? 0 : setbacks + 1;
+    if (setbacks >= MAX_SETBACKS)
+      throw setback instanceof Error ? setback : new BtcRelayError("the sync makes no progress");
+    if (setbacks > 1) await sleep(backoffDelay(setbacks), signal);
+  }
+}
+
+/** Compares the chains and sends the difference. It gives a result when there is no more to do. */
+async function runRound(sync: Sync): Promise<SyncRelayResult | undefined> {
+  const { client, relay, source, submitter, to, dryRun, signal } = sync;
+  const reorgPending = await finishReorg(sync);
+  const { tip } = submitter;
+  const sourceTip = await source.getTip();
+  const target = to === undefined || to >= sourceTip.height ? sourceTip : await readTarget(sync, to);
+  const comparison = await compareChains(client, { relay, source, tip, sourceTip: target });
+
+  const { relation } = comparison;
+  const lag = lagOf(comparison, target);
+  const result = { height: tip.height, hash: tip.hash, ...submitter.totals, target, relation, lag, reorgPending };
+  if (!("base" in comparison) || signal?.aborted) return result;
+
+  const early = await sendDifference(sync, { ...comparison, target });
+  const sentAny = submitter.totals.transactions > result.transactions;
+  return dryRun || (early && !sentAny) ? { ...result, early } : undefined;
+}
+
+/** The source may not have a block below the relay's checkpoint, which only counts as behind anyway. */
+function readTarget({ relay, source }: Sync, to: number): Promise<BlockRef> {
+  return readBlockRef(source, Math.max(to, relay.checkpoint.height));
+}
+
+/** Tells whether a reorg is still pending. */
+async function finishReorg({ client, relay, submitter, dryRun, signal }: Sync): Promise<boolean> {
+  while (await readReorgPending(client, relay)) {
+    if (dryRun || signal?.aborted) return true;
+    const { height } = submitter.tip;
+    const planner = { client, relay, ...(await getChainLimits(client)) };
+    await submitter.submit(await planReorgStep(planner), { height, targetHeight: height });
+  }
+  return false;
+}
+
+async function sendDifference(sync: Sync, plan: Plan): Promise<SyncRelayResult["early"]> {
+  const { client, relay, source, submitter, dryRun, signal } = sync;
+  const { base, ancestor, overtakeHeight, target } = plan;
+  const replaysFork = relay.kind === "lite" && plan.relation === "heavier";
+  const forkLength = overtakeHeight - base.height;
+  if (replaysFork && forkLength > MAX_HEADERS) throw forkTooLong(forkLength, `${MAX_HEADERS} headers`);
+
+  const [limits, start] = await Promise.all([getChainLimits(client), readChainAt(source, relay.network, base)]);
+  const planner = { client, relay, maxGas: limits.maxGas };
+  const now = Math.min(limits.now, sync.clock);
+  const leg = { targetHeight: target.height, ancestor };
+
+  for (let { state } = start; state.height < target.height && !signal?.aborted;) {
+    const window = await readCheckedHeaders(source, state, { to: target.height, now });
+    const early = window.early && { height: window.early.height, seconds: window.early.time - MAX_FUTURE_TIME - now };
+    // Part of a fork that cannot win yet would be paid for and change nothing.
+    if (early && window.state.height < overtakeHeight) return early;
+
+    if (!dryRun && replaysFork && state === start.state) {
+      const fork = window.headers.subarray(0, forkLength * HEADER_SIZE);
+      await submitter.submit(await planFork(planner, start.checkpoint, fork), { ...leg, height: overtakeHeight });
+      await sendBatches(sync, planner, { ...window, headers: window.headers.subarray(fork.length) }, leg);
+    } else if (!dryRun) {
+      await sendBatches(sync, planner, window, leg);
+    }
+    if (early) return early;
+    state = window.state;
+  }
+  return undefined;
+}
+
+async function sendBatches(
+  sync: Sync,
+  planner: Planner,
+  window: CheckedHeaders,
+  leg: Omit<Leg, "height">,
+): Promise<void> {
+  for (let rest = window.headers; rest.length > 0 && !sync.signal?.aborted;) {
+    const batch = await planBatch(planner, rest, sync.maxBatch);
+    const after = rest.subarray(batch.count * HEADER_SIZE);
+    try {
+      await sync.submitter.submit(batch, { ...leg, height: window.state.height - after.length / HEADER_SIZE });
+      rest = after;
+    } catch (error) {
+      // Some mempools take less than 128 kB, and no simulation shows it.
+      if (!(error instanceof TransactionTooLargeError) || batch.count === 1) throw error;
+      sync.maxBatch = Math.ceil(batch.count / 2);
+    }
+  }
+}
