@@ -74,6 +74,31 @@ export const COMMANDS: CommandSpec[] = [
     load: () => import("./commands/header.ts"),
   },
   {
+    usage: "prove <txid>",
+    help: "build a proof; for the relay, if one is given",
+    flags: [
+      TX_HEIGHT,
+      { flag: "--durable", help: "carry the headers that keep it valid for good on BtcRelayLite" },
+      {
+        flag: "--format <format>",
+        help: "json (default), gettxoutproof, electrum, esplora, summa, classic or calldata",
+      },
+      { flag: "--confirmations <n>", help: "for calldata: the depth that its call to verifyTx asks for" },
+      { flag: "--target <address>", help: "for calldata: call relayTx with this target, not verifyTx" },
+    ],
+    load: () => import("./commands/prove.ts"),
+  },
+  {
+    usage: "verify [txid]",
+    help: "ask the relay whether a transaction is in its chain",
+    flags: [
+      { flag: "--proof <file>", help: "a proof in any format but calldata" },
+      TX_HEIGHT,
+      { flag: "--confirmations <n>", help: "the least depth to accept (default: the relay's own)" },
+    ],
+    load: () => import("./commands/verify.ts"),
+  },
+  {
     usage: "relay <txid>",
     help: "prove a transaction and deliver it to a contract",
     flags: [{ flag: "--target <address>", help: "the contract that receives it", required: true }, TX_HEIGHT],

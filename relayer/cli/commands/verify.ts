@@ -1,0 +1,87 @@
+import { MAX_PROOF_BYTES } from "../../bitcoin/formats/names.ts";
+import { type ProvenTx, toInclusion } from "../../bitcoin/proof.ts";
+import type { Hash } from "../../bitcoin/types.ts";
+import { UsageError } from "../../common/errors.ts";
+import { readBinaryFile } from "../../common/files.ts";
+import { isContractError } from "../../evm/errors.ts";
+import { introduceSource, type RelayInfo } from "../../evm/get-relay-info.ts";
+import { fitProof, proveTx } from "../../evm/prove-tx.ts";
+import { readTip } from "../../evm/read-relay.ts";
+import { verifyTx, type VerifyTxResult } from "../../evm/verify-tx.ts";
+import { readProof } from "../../sources/resolve-proof.ts";
+import type { BitcoinSource } from "../../sources/source.ts";
+import type { Context } from "../context.ts";
+import { counted } from "../format.ts";
+import { hash, height as blockHeight, integer, parseValue, text } from "../values.ts";
+
+interface Request {
+  txid: Hash | undefined;
+  height: number | undefined;
+  confirmations: number | undefined;
+}
+
+type Verdict = VerifyTxResult & { height: number };
+
+export async function run(context: Context): Promise<void> {
+  const txid = context.args[0] === undefined ? undefined : parseValue("the txid", hash, context.args[0]);
+  const path = context.flag("proof", text);
+  const request = {
+    txid,
+    height: context.flag("height", blockHeight),
+    confirmations: context.flag("confirmations", integer(0)),
+  };
+
+  let verdicts: Verdict[];
+  if (path !== undefined) verdicts = await verifyFile(context, path, request);
+  else if (txid !== undefined) verdicts = [await verifyFromSource(context, { ...request, txid })];
+  else throw new UsageError("there is nothing to verify", { hint: "Give a txid, or --proof FILE." });
+
+  context.output.result(
+    { ...verdicts[0], txids: verdicts.map((verdict) => verdict.txid) },
+    verdicts.map((it) => `${it.txid} is in block ${it.height}, with ${counted(it.confirmations, "confirmation")}`),
+  );
+}
+
+async function verifyFromSource(context: Context, request: Request & { txid: Hash }): Promise<Verdict> {
+  const { relay, source } = await context.getRelayAndSource();
+  const proven = await proveTx(context.getClient(), { relay, source, txid: request.txid, height: request.height });
+  return ask(context, relay, proven, request);
+}
+
+/** The source, if there is one, gives only what the file lacks. */
+async function verifyFile(context: Context, path: string, request: Request): Promise<Verdict[]> {
+  const client = context.getClient();
+  context.require("relay");
+  const input = await readBinaryFile(path, MAX_PROOF_BYTES);
+  const relay = await context.getRelay();
+  const source = context.settings.source && (await context.getSource({ network: relay.network }));
+  source?.hint?.([await readTip(client, relay), relay.checkpoint]);
+
+  const verdicts: Verdict[] = [];
+  for (const proven of await readProof(input, { source, txid: request.txid, height: request.height })) {
+    const verdict = ask(context, relay, proven, request).catch(async (error: unknown) => {
+      if (!source || !isContractError(error, "ProofTooShort")) throw error;
+      return ask(context, relay, await lengthen(context, relay, source, proven), request);
+    });
+    verdicts.push(await verdict);
+  }
+  return verdicts;
+}
+
+/** Most formats carry one header, and BtcRelayLite needs more for an old block. */
+async function lengthen(
+  context: Context,
+  relay: RelayInfo,
+  source: BitcoinSource,
+  proven: ProvenTx,
+): Promise<ProvenTx> {
+  await introduceSource(source, relay);
+  const longer = await fitProof(context.getClient(), { relay, source, inclusion: toInclusion(proven) });
+  context.output.warn("the proof has too few headers for this relay as it stands; the source gave the rest");
+  return longer;
+}
+
+async function ask(context: Context, relay: RelayInfo, proven: ProvenTx, { confirmations }: Request): Promise<Verdict> {
+  const verdict = await verifyTx(context.getClient(), { relay, ...proven, confirmations });
+  return { ...verdict, height: Number(proven.proof.height) };
+}

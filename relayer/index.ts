@@ -1,0 +1,63 @@
+// The SDK's public surface. A name that is listed here is kept.
+
+// Actions: `action(client, parameters)`, for either kind of relay.
+export { deployRelay, type DeployRelayParameters, type DeployRelayResult } from "./evm/deploy-relay.ts";
+export { findCommonAncestor, type FindCommonAncestorParameters } from "./evm/find-common-ancestor.ts";
+export { getRelayHeader, type GetRelayHeaderParameters, type RelayHeader } from "./evm/get-relay-header.ts";
+export {
+  getRelayInfo,
+  type GetRelayInfoParameters,
+  type Relay,
+  type RelayInfo,
+  type RelayKind,
+} from "./evm/get-relay-info.ts";
+export { getRelayStatus, type GetRelayStatusParameters, type RelayStatus } from "./evm/get-relay-status.ts";
+export { buildProof, type BuildProofParameters, proveTx, type ProveTxParameters } from "./evm/prove-tx.ts";
+export { relayTx, type RelayTxParameters, type RelayTxResult } from "./evm/relay-tx.ts";
+export { type SyncProgress, syncRelay, type SyncRelayParameters, type SyncRelayResult } from "./evm/sync-relay.ts";
+export { verifyTx, type VerifyTxParameters, type VerifyTxResult } from "./evm/verify-tx.ts";
+export type { Relation } from "./evm/compare-chains.ts";
+export type { Send, SendRequest } from "./evm/send.ts";
+
+// Contracts.
+export { btcRelayAbi, btcRelayBytecode } from "./evm/generated/BtcRelay.ts";
+export { btcRelayLiteAbi, btcRelayLiteBytecode } from "./evm/generated/BtcRelayLite.ts";
+export { relayAbi } from "./evm/generated/IBtcRelay.ts";
+export { btcRelayClassicAbi } from "./evm/generated/IBtcRelayClassic.ts";
+
+// Sources.
+export { readCheckpoint, type SourceCheckpoint } from "./sources/checkpoint.ts";
+export { combineSources, type CombineOptions, type Disagreement } from "./sources/multi.ts";
+export { openSource, type OpenSourceOptions, openSources, type OpenSourcesOptions } from "./sources/open.ts";
+export type { BitcoinSource, Payment } from "./sources/source.ts";
+
+// Proof formats.
+export type { ProofFormat } from "./bitcoin/formats/names.ts";
+export { writeProof, type WriteProofOptions } from "./evm/write-proof.ts";
+export { readProof, type ReadProofOptions } from "./sources/resolve-proof.ts";
+
+// Bitcoin, with no I/O.
+export { addressToScript, scriptToAddress } from "./bitcoin/address.ts";
+export { type ChainState, extendChain, startChain } from "./bitcoin/chain.ts";
+export type { Checkpoint } from "./bitcoin/checkpoint.ts";
+export { parseHash } from "./bitcoin/hash.ts";
+export { decodeHeader, encodeHeader, type Header, type HeaderFields, headerHash } from "./bitcoin/header.ts";
+export { NETWORKS } from "./bitcoin/networks.ts";
+export { type ProvenTx, toProvenTx, type TxProof } from "./bitcoin/proof.ts";
+export { bitsToTarget, workOfBits } from "./bitcoin/target.ts";
+export { stripWitness, txidOf } from "./bitcoin/transaction.ts";
+export type { BlockRef, Hash, Inclusion, Network, WireHash } from "./bitcoin/types.ts";
+
+// Errors.
+export { HeaderError, MalformedDataError, ProofError } from "./bitcoin/errors.ts";
+export { BtcRelayError, UsageError } from "./common/errors.ts";
+export {
+  ContractError,
+  EvmError,
+  InsufficientFundsError,
+  RelayNotFoundError,
+  TargetRevertedError,
+  TransactionRevertedError,
+  TransactionTooLargeError,
+} from "./evm/errors.ts";
+export { SourceError, type SourceErrorKind } from "./sources/errors.ts";
