@@ -13,9 +13,11 @@ export {
 } from "./evm/get-relay-info.ts";
 export { getRelayStatus, type GetRelayStatusParameters, type RelayStatus } from "./evm/get-relay-status.ts";
 export { buildProof, type BuildProofParameters, proveTx, type ProveTxParameters } from "./evm/prove-tx.ts";
+export { buildWitnessProof, proveWitness } from "./evm/prove-witness.ts";
 export { relayTx, type RelayTxParameters, type RelayTxResult } from "./evm/relay-tx.ts";
 export { type SyncProgress, syncRelay, type SyncRelayParameters, type SyncRelayResult } from "./evm/sync-relay.ts";
 export { verifyTx, type VerifyTxParameters, type VerifyTxResult } from "./evm/verify-tx.ts";
+export { verifyWitness, type VerifyWitnessParameters, type VerifyWitnessResult } from "./evm/verify-witness.ts";
 export type { Relation } from "./evm/compare-chains.ts";
 export type { Send, SendRequest } from "./evm/send.ts";
 
@@ -35,6 +37,7 @@ export type { BitcoinSource, Payment } from "./sources/source.ts";
 export type { ProofFormat } from "./bitcoin/formats/names.ts";
 export { writeProof, type WriteProofOptions } from "./evm/write-proof.ts";
 export { readProof, type ReadProofOptions } from "./sources/resolve-proof.ts";
+export { readWitnessProof } from "./sources/resolve-witness.ts";
 
 // Bitcoin, with no I/O.
 export { addressToScript, scriptToAddress } from "./bitcoin/address.ts";
@@ -47,6 +50,7 @@ export { type ProvenTx, toProvenTx, type TxProof } from "./bitcoin/proof.ts";
 export { bitsToTarget, workOfBits } from "./bitcoin/target.ts";
 export { stripWitness, txidOf } from "./bitcoin/transaction.ts";
 export type { BlockRef, Hash, Inclusion, Network, WireHash } from "./bitcoin/types.ts";
+export type { ProvenWitness, WitnessProof } from "./bitcoin/witness.ts";
 
 // Errors.
 export { HeaderError, MalformedDataError, ProofError } from "./bitcoin/errors.ts";

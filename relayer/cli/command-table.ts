@@ -79,6 +79,7 @@ export const COMMANDS: CommandSpec[] = [
     flags: [
       TX_HEIGHT,
       { flag: "--durable", help: "carry the headers that keep it valid for good on BtcRelayLite" },
+      { flag: "--witness", help: "prove its witness too; needs a source of whole blocks" },
       {
         flag: "--format <format>",
         help: "json (default), gettxoutproof, electrum, esplora, summa, classic or calldata",
@@ -93,6 +94,7 @@ export const COMMANDS: CommandSpec[] = [
     help: "ask the relay whether a transaction is in its chain",
     flags: [
       { flag: "--proof <file>", help: "a proof in any format but calldata" },
+      { flag: "--witness", help: "verify its witness too (default for a proof that has one)" },
       TX_HEIGHT,
       { flag: "--confirmations <n>", help: "the least depth to accept (default: the relay's own)" },
     ],

@@ -4,6 +4,7 @@ import { CHECKPOINT_FAULTS } from "../bitcoin/checkpoint.ts";
 import { formatBits } from "../bitcoin/target.ts";
 import { printable } from "../common/text.ts";
 import { relayAbi } from "./generated/IBtcRelay.ts";
+import type { witnessVerifierAbi } from "./generated/WitnessVerifier.ts";
 
 /** Revert data, decoded and put in words. */
 export interface Revert {
@@ -16,8 +17,10 @@ export interface Revert {
 
 type Wording = string | [message: string, hint: string];
 
+type WordedAbi = [...typeof relayAbi, ...typeof witnessVerifierAbi];
+
 type Wordings = {
-  [Name in ContractErrorName<typeof relayAbi>]?: (args: ContractErrorArgs<typeof relayAbi, Name>) => Wording;
+  [Name in ContractErrorName<WordedAbi>]?: (args: ContractErrorArgs<WordedAbi, Name>) => Wording;
 };
 
 const SYNC = "Run `btc-relay sync`.";
@@ -72,6 +75,13 @@ const WORDINGS: Wordings = {
   SixtyFourByteTransaction: () => "a transaction of 64 bytes cannot be told from a node of the Merkle tree",
   TransactionHasWitness: () => ["the transaction is given with its witness", "Strip it."],
   TargetHasNoCode: ([target]) => [`target ${target} has no code`, "Check the target's address."],
+
+  SegwitNotActive: ([height, activation]) => `block ${height} is before segwit, which starts at block ${activation}`,
+  NoWitnessCommitment: () => "the block commits to no witnesses",
+  WitnessBranchLengthMismatch: ([length, wanted]) =>
+    `the witness's branch has ${length} bytes, and the txid's ${wanted}`,
+  InvalidCoinbaseWitness: () => "the coinbase's witness is not the proof's reserved value",
+  WitnessCommitmentMismatch: () => "the witness and its branch do not lead to the block's commitment",
 
   HashNotHeld: ([height]) => `the relay no longer holds the hash of block ${height}`,
   ProofTooShort: ([height, anchor]) => [

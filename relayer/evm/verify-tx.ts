@@ -6,7 +6,7 @@ import type { Hash } from "../bitcoin/types.ts";
 import { UsageError } from "../common/errors.ts";
 import { ContractError, explained, isContractError } from "./errors.ts";
 import { relayAbi } from "./generated/IBtcRelay.ts";
-import { getRelayInfo, type Relay } from "./get-relay-info.ts";
+import { getRelayInfo, type Relay, type RelayInfo } from "./get-relay-info.ts";
 import { readConfirmations } from "./read-relay.ts";
 import { moreBlocks } from "./revert.ts";
 
@@ -33,18 +33,28 @@ export interface VerifyTxResult {
  */
 export async function verifyTx(client: Client, parameters: VerifyTxParameters): Promise<VerifyTxResult> {
   const relay = await getRelayInfo(client, parameters);
-  const { rawTx, proof, confirmations: least = relay.requiredConfirmations } = parameters;
-  if (!Number.isSafeInteger(least) || least < 0) throw new UsageError(`${least} is not a number of confirmations`);
+  const { rawTx, proof } = parameters;
+  const least = leastConfirmations(relay, parameters.confirmations);
 
   const args = [rawTx, proof, BigInt(least)] as const;
   const call = readContract(client, { address: relay.address, abi: relayAbi, functionName: "verifyTx", args });
-  const txid = await explained(client, call).catch((error: unknown) => {
-    throw isContractError(error, "AboveTip") ? withBlocksToGo(error, least) : error;
-  });
+  const txid = await withBlocksToGo(explained(client, call), least);
   return { txid: parseHash(txid), confirmations: await readConfirmations(client, relay, proof) };
 }
 
-function withBlocksToGo(error: ContractError, least: number): ContractError {
+export function leastConfirmations(relay: RelayInfo, least = relay.requiredConfirmations): number {
+  if (!Number.isSafeInteger(least) || least < 0) throw new UsageError(`${least} is not a number of confirmations`);
+  return least;
+}
+
+/** Awaits a verdict. If the block is above the tip, the error also says how far it is from `least` confirmations. */
+export function withBlocksToGo<Result>(verdict: Promise<Result>, least: number): Promise<Result> {
+  return verdict.catch((error: unknown) => {
+    throw isContractError(error, "AboveTip") ? aboveTip(error, least) : error;
+  });
+}
+
+function aboveTip(error: ContractError, least: number): ContractError {
   const [height, tip] = error.args as [bigint, bigint];
   const toGo = moreBlocks(Number(height - tip) + Math.max(least, 1) - 1);
   const message = `block ${height} is above the relay's tip, ${tip}, and needs ${toGo} on the relay (AboveTip)`;

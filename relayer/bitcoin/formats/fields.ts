@@ -4,6 +4,7 @@ import { fromHex } from "../bytes.ts";
 import { MalformedDataError } from "../errors.ts";
 import { tryParseHash } from "../hash.ts";
 import type { Hash, Inclusion, MerkleBranch } from "../types.ts";
+import type { WitnessJson } from "./witness.ts";
 
 /** What a format says of one transaction. Every format has the branch; a source must give the rest. */
 export interface PartialProof extends MerkleBranch {
@@ -15,6 +16,7 @@ export interface PartialProof extends MerkleBranch {
   headers?: Uint8Array | undefined;
   blockHash?: Hash | undefined;
   coinbase?: Inclusion["coinbase"];
+  witness?: WitnessJson | undefined;
 }
 
 /** A block has under 2^17 transactions, so this is generous. */

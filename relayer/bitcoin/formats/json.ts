@@ -5,6 +5,7 @@ import { MalformedDataError } from "../errors.ts";
 import { type ProvenTx, splitBranch, splitCoinbase } from "../proof.ts";
 import type { Hash } from "../types.ts";
 import { countField, hashField, hexField, type PartialProof, readFields } from "./fields.ts";
+import { witnessField } from "./witness.ts";
 
 const VERSION = 1;
 
@@ -29,6 +30,7 @@ const schema = z.object({
     },
     "is not an object",
   ),
+  witness: witnessField.optional(),
 });
 
 export function proofToJson({ txid, rawTx, proof }: ProvenTx): ProofJson {
@@ -53,8 +55,8 @@ export function readOwnJson(json: Record<string, unknown>): PartialProof {
     });
   }
 
-  const { txid, rawTx, proof } = readFields(schema, json);
+  const { txid, rawTx, proof, witness } = readFields(schema, json);
   const siblings = splitBranch(proof.siblings);
   const coinbase = proof.coinbase && splitCoinbase(proof.coinbase, siblings.length);
-  return { ...proof, txid, rawTx, siblings, coinbase };
+  return { ...proof, txid, rawTx, siblings, coinbase, ...(witness && { witness }) };
 }

@@ -1,10 +1,12 @@
 import { proofToJson } from "../../bitcoin/formats/json.ts";
 import { PROOF_FORMATS } from "../../bitcoin/formats/names.ts";
+import { splitWitness } from "../../bitcoin/formats/witness.ts";
 import type { ProvenTx } from "../../bitcoin/proof.ts";
 import { UsageError } from "../../common/errors.ts";
 import { buildProof, type BuildProofParameters, proveTx } from "../../evm/prove-tx.ts";
 import { readTip } from "../../evm/read-relay.ts";
 import { writeProof } from "../../evm/write-proof.ts";
+import { addWitness } from "../../sources/resolve-witness.ts";
 import type { Context } from "../context.ts";
 import { address, hash, height, integer, oneOf, parseValue } from "../values.ts";
 
@@ -20,6 +22,9 @@ export async function run(context: Context): Promise<void> {
   if (call.target !== undefined && call.confirmations !== undefined) {
     throw new UsageError("--target makes a call to relayTx, which takes no --confirmations");
   }
+  if (context.flags.witness && format !== "json") {
+    throw new UsageError(`--format ${format} has no place for a witness`, { hint: "Leave --format or --witness out." });
+  }
 
   const { proven, requiredConfirmations } =
     settings.relay === undefined
@@ -27,6 +32,12 @@ export async function run(context: Context): Promise<void> {
       : await proveForRelay(context, request);
 
   const source = await context.getSource();
+  if (context.flags.witness) {
+    const [withCoinbase, witness] = splitWitness(await addWitness(source, proven));
+    const json = { ...proofToJson(withCoinbase), witness };
+    return output.result(json, JSON.stringify(json, undefined, 2));
+  }
+
   const confirmations = call.confirmations ?? requiredConfirmations;
   const text = await writeProof(proven, format, { source, target: call.target, confirmations });
   if (format === "json") output.result(proofToJson(proven), text);

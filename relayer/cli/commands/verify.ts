@@ -1,4 +1,6 @@
 import { MAX_PROOF_BYTES } from "../../bitcoin/formats/names.ts";
+import { parseProof } from "../../bitcoin/formats/parse.ts";
+import { joinWitness, splitWitness, type WitnessJson } from "../../bitcoin/formats/witness.ts";
 import { type ProvenTx, toInclusion } from "../../bitcoin/proof.ts";
 import type { Hash } from "../../bitcoin/types.ts";
 import { UsageError } from "../../common/errors.ts";
@@ -8,7 +10,9 @@ import { introduceSource, type RelayInfo } from "../../evm/get-relay-info.ts";
 import { fitProof, proveTx } from "../../evm/prove-tx.ts";
 import { readTip } from "../../evm/read-relay.ts";
 import { verifyTx, type VerifyTxResult } from "../../evm/verify-tx.ts";
-import { readProof } from "../../sources/resolve-proof.ts";
+import { verifyWitness } from "../../evm/verify-witness.ts";
+import { readProof, type ReadProofOptions } from "../../sources/resolve-proof.ts";
+import { addWitness, readWitnessProof } from "../../sources/resolve-witness.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import type { Context } from "../context.ts";
 import { counted } from "../format.ts";
@@ -18,9 +22,12 @@ interface Request {
   txid: Hash | undefined;
   height: number | undefined;
   confirmations: number | undefined;
+  witness: boolean;
 }
 
-type Verdict = VerifyTxResult & { height: number };
+type Claim = readonly [proven: ProvenTx, witness?: WitnessJson | undefined];
+
+type Verdict = VerifyTxResult & { height: number; wtxid?: Hash };
 
 export async function run(context: Context): Promise<void> {
   const txid = context.args[0] === undefined ? undefined : parseValue("the txid", hash, context.args[0]);
@@ -29,6 +36,7 @@ export async function run(context: Context): Promise<void> {
     txid,
     height: context.flag("height", blockHeight),
     confirmations: context.flag("confirmations", integer(0)),
+    witness: context.flags.witness === true,
   };
 
   let verdicts: Verdict[];
@@ -38,14 +46,17 @@ export async function run(context: Context): Promise<void> {
 
   context.output.result(
     { ...verdicts[0], txids: verdicts.map((verdict) => verdict.txid) },
-    verdicts.map((it) => `${it.txid} is in block ${it.height}, with ${counted(it.confirmations, "confirmation")}`),
+    verdicts.flatMap((it) => [
+      `${it.txid} is in block ${it.height}, with ${counted(it.confirmations, "confirmation")}`,
+      ...(it.wtxid ? [`its witness is the block's: wtxid ${it.wtxid}`] : []),
+    ]),
   );
 }
 
 async function verifyFromSource(context: Context, request: Request & { txid: Hash }): Promise<Verdict> {
   const { relay, source } = await context.getRelayAndSource();
   const proven = await proveTx(context.getClient(), { relay, source, txid: request.txid, height: request.height });
-  return ask(context, relay, proven, request);
+  return ask(context, relay, request.witness ? splitWitness(await addWitness(source, proven)) : [proven], request);
 }
 
 /** The source, if there is one, gives only what the file lacks. */
@@ -58,14 +69,21 @@ async function verifyFile(context: Context, path: string, request: Request): Pro
   source?.hint?.([await readTip(client, relay), relay.checkpoint]);
 
   const verdicts: Verdict[] = [];
-  for (const proven of await readProof(input, { source, txid: request.txid, height: request.height })) {
-    const verdict = ask(context, relay, proven, request).catch(async (error: unknown) => {
+  for (const [proven, witness] of await readClaims(input, { ...request, source })) {
+    const verdict = ask(context, relay, [proven, witness], request).catch(async (error: unknown) => {
       if (!source || !isContractError(error, "ProofTooShort")) throw error;
-      return ask(context, relay, await lengthen(context, relay, source, proven), request);
+      return ask(context, relay, [await lengthen(context, relay, source, proven), witness], request);
     });
     verdicts.push(await verdict);
   }
   return verdicts;
+}
+
+/** A witness in the file is always checked, so that a verdict on the file covers all that it says. */
+async function readClaims(input: Uint8Array, options: ReadProofOptions & { witness: boolean }): Promise<Claim[]> {
+  return options.witness || parseProof(input).proofs[0]?.witness
+    ? (await readWitnessProof(input, options)).map(splitWitness)
+    : (await readProof(input, options)).map((proven) => [proven]);
 }
 
 /** Most formats carry one header, and BtcRelayLite needs more for an old block. */
@@ -81,7 +99,14 @@ async function lengthen(
   return longer;
 }
 
-async function ask(context: Context, relay: RelayInfo, proven: ProvenTx, { confirmations }: Request): Promise<Verdict> {
-  const verdict = await verifyTx(context.getClient(), { relay, ...proven, confirmations });
+async function ask(
+  context: Context,
+  relay: RelayInfo,
+  [proven, witness]: Claim,
+  { confirmations }: Request,
+): Promise<Verdict> {
+  const verdict = witness
+    ? await verifyWitness(context.getClient(), { relay, ...joinWitness(proven, witness), confirmations })
+    : await verifyTx(context.getClient(), { relay, ...proven, confirmations });
   return { ...verdict, height: Number(proven.proof.height) };
 }
