@@ -2,12 +2,13 @@ import { spawnSync } from "node:child_process";
 import { chmodSync, existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { hashFiles, ROOT } from "./files.mjs";
+import { buildPage } from "./page.mjs";
 
 const DIST = join(ROOT, "dist");
 const STAMP = join(DIST, ".sources-hash");
 
 /**
- * Compiles relayer/ into dist/, unless dist/ was built from these very sources. It needs no Solidity compiler:
+ * Compiles relayer/ and its page into dist/, unless dist/ was built from these very sources. It needs no Solidity compiler:
  * the ABIs and bytecode are committed in relayer/evm/generated.
  */
 export async function buildIfStale() {
@@ -20,6 +21,7 @@ export async function buildIfStale() {
   const { status } = spawnSync(process.execPath, [tsc, "-p", "tsconfig.build.json"], { cwd: ROOT, stdio: [0, 2, 2] });
   if (status !== 0) process.exit(1);
 
+  await buildPage();
   chmodSync(join(DIST, "cli/main.js"), 0o755);
   writeFileSync(STAMP, wanted);
 }

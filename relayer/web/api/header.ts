@@ -1,0 +1,62 @@
+import { toHex } from "../../bitcoin/bytes.ts";
+import { decodeHeader, type Header } from "../../bitcoin/header.ts";
+import type { Hash } from "../../bitcoin/types.ts";
+import { BtcRelayError } from "../../common/errors.ts";
+import { isContractError } from "../../evm/errors.ts";
+import { findRecentHeight, getRelayHeader } from "../../evm/get-relay-header.ts";
+import { introduceSource } from "../../evm/get-relay-info.ts";
+import { readHeader } from "../../sources/blocks.ts";
+import { isSourceError } from "../../sources/errors.ts";
+import type { BlockState, HeaderJson } from "../api-types.ts";
+import { ApiError } from "../errors.ts";
+import type { ApiContext } from "./context.ts";
+
+/** How many of the source's newest blocks are searched for a hash that the relay lacks. */
+const SEARCH_DEPTH = 144;
+
+/** The relay's header, or else the source's, marked as missing from the relay. */
+export async function lookUpHeader(
+  { client, source, getRelay }: ApiContext,
+  block: number | Hash,
+): Promise<HeaderJson> {
+  const relay = await getRelay();
+  try {
+    const header = await getRelayHeader(client, { relay, source, block });
+    return toJson(header, header.confirmations > 0 ? "main" : "stale");
+  } catch (error) {
+    if (!meansAbsent(error)) throw error;
+  }
+
+  try {
+    await introduceSource(source, relay);
+    const { height: top } = await source.getTip();
+    const height =
+      typeof block === "number"
+        ? block
+        : await findRecentHeight(source, block, top, Math.max(0, top - SEARCH_DEPTH + 1));
+    if (height <= top) {
+      const raw = await readHeader(source, height);
+      return toJson({ ...decodeHeader(raw), height, raw: toHex(raw), confirmations: 0 }, "missing");
+    }
+  } catch (error) {
+    if (!meansAbsent(error)) throw error;
+  }
+  throw typeof block === "number"
+    ? new ApiError("not_found", `neither the relay nor the source has a block at height ${block}`)
+    : new ApiError("not_found", `block ${block} was not found`, { hint: "If it is an older block, give its height." });
+}
+
+/** The look-ups say "no such block" with the relay's own errors, or with the plainest of ours. */
+function meansAbsent(error: unknown): boolean {
+  return (
+    isContractError(error, "AboveTip", "BelowCheckpoint", "NotOnMainChain") ||
+    isSourceError(error, "not-found") ||
+    (error instanceof BtcRelayError && error.constructor === BtcRelayError)
+  );
+}
+
+function toJson(header: Header & Pick<HeaderJson, "height" | "raw" | "confirmations">, state: BlockState): HeaderJson {
+  const { height, hash, parent, confirmations, version, merkleRoot, time, nonce, raw } = header;
+  const bits = header.bits.toString(16).padStart(8, "0");
+  return { height, hash, parent, state, confirmations, version, merkleRoot, time, bits, nonce, raw };
+}

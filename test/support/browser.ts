@@ -1,0 +1,79 @@
+import { existsSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import { expect } from "chai";
+import type { Browser, BrowserContextOptions, Page } from "playwright-core";
+import { buildPage } from "../../scripts/lib/page.mjs";
+
+const NAMES = ["chromium", "chromium-browser", "google-chrome", "google-chrome-stable"];
+const FLAGS = [
+  "--disable-background-networking",
+  "--disable-component-update",
+  "--disable-sync",
+  "--disable-quic",
+  "--no-first-run",
+];
+const MISSING = "no Chromium on PATH; install it, or name it in BTC_RELAY_TEST_CHROMIUM";
+
+const executablePath =
+  process.env.BTC_RELAY_TEST_CHROMIUM ||
+  (process.env.PATH ?? "")
+    .split(delimiter)
+    .flatMap((folder) => NAMES.map((name) => join(folder, name)))
+    .find((path) => existsSync(path));
+
+let browser: Promise<Browser> | undefined;
+const visits: { page: Page; faults: string[] }[] = [];
+
+async function launch() {
+  if (!executablePath) throw new Error(MISSING);
+  const [{ chromium }] = await Promise.all([import("playwright-core"), buildPage()]);
+  return chromium.launch({ executablePath, args: FLAGS });
+}
+
+after(async () => {
+  if (!executablePath && !process.env.CI) console.log(`\n  The browser tests were skipped: ${MISSING}.`);
+  await (await browser?.catch(() => undefined))?.close();
+});
+
+/**
+ * `describe` for tests that open pages. Without Chromium they are skipped, or fail if `CI` is set. Each also fails if
+ * its page throws, breaks the content security policy, or asks another site for anything.
+ */
+export function describeInBrowser(title: string, body: () => void) {
+  (executablePath || process.env.CI ? describe : describe.skip)(title, () => {
+    before(() => (browser ??= launch()));
+    afterEach(async () => {
+      const ended = visits.splice(0);
+      for (const { page } of ended) await page.context().close();
+      expect(ended.flatMap(({ faults }) => faults)).to.deep.equal([]);
+    });
+    body();
+  });
+}
+
+/** Opens `url` in a fresh profile of the one browser. `prepare` runs before the page loads. */
+export async function openPage(
+  url: string,
+  { prepare, ...options }: BrowserContextOptions & { prepare?: (page: Page) => Promise<unknown> } = {},
+) {
+  const context = await (await browser!).newContext({ permissions: ["clipboard-read", "clipboard-write"], ...options });
+  const page = await context.newPage();
+  const faults: string[] = [];
+  visits.push({ page, faults });
+
+  page.setDefaultTimeout(60_000);
+  page.on("pageerror", (error) => faults.push(error.message));
+  page.on("console", (line) => /Content Security Policy|Trusted/.test(line.text()) && faults.push(line.text()));
+  page.on("request", (request) => new URL(request.url()).origin !== new URL(url).origin && faults.push(request.url()));
+  await prepare?.(page);
+  await page.goto(url);
+  return page;
+}
+
+/** Waits for the notice with this title, and gives its text. */
+export function noticeText(page: Page, title: string) {
+  const heading = page.getByRole("heading", { name: title, exact: true });
+  return page.locator(".notice", { has: heading }).locator("p").innerText();
+}
+
+export const section = (page: Page, name: string) => page.getByRole("region", { name, exact: true });
