@@ -35,11 +35,11 @@ export async function verifyWitness(client: Client, parameters: VerifyWitnessPar
   const { rawTx, proof } = parameters;
   const least = leastConfirmations(relay, parameters.confirmations);
 
-  const call = encodeFunctionData({ abi, args: [relay.address, rawTx, proof, BigInt(least)] });
+  const call = encodeFunctionData({ abi, functionName: "verify", args: [relay.address, rawTx, proof, BigInt(least)] });
   const data = await withBlocksToGo(
     explained(client, callWithoutDeploying(client, witnessVerifierBytecode, call), abi),
     least,
   );
-  const [confirmations, txid] = decodeFunctionResult({ abi, data });
+  const [confirmations, txid] = decodeFunctionResult({ abi, functionName: "verify", data });
   return { txid: parseHash(txid), wtxid: fromWireHash(hash256(fromHex(rawTx))), confirmations: Number(confirmations) };
 }
