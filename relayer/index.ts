@@ -21,9 +21,41 @@ export { verifyWitness, type VerifyWitnessParameters, type VerifyWitnessResult }
 export type { Relation } from "./evm/compare-chains.ts";
 export type { Send, SendRequest } from "./evm/send.ts";
 
+// Header requests.
+export {
+  deployRequests,
+  type DeployRequestsParameters,
+  type DeployRequestsResult,
+} from "./evm/requests/deploy-requests.ts";
+export { HEADER_FIELDS, type HeaderField } from "./evm/requests/fields.ts";
+export { getAnswer, type GetAnswerParameters } from "./evm/requests/get-answer.ts";
+export {
+  getRequestsInfo,
+  type GetRequestsInfoParameters,
+  type Requests,
+  type RequestsInfo,
+} from "./evm/requests/get-requests-info.ts";
+export {
+  listRequests,
+  type ListRequestsParameters,
+  type ListRequestsResult,
+  type OpenRequest,
+} from "./evm/requests/list-requests.ts";
+export {
+  refundRequest,
+  type RefundRequestParameters,
+  type RefundRequestResult,
+} from "./evm/requests/refund-request.ts";
+export {
+  requestHeader,
+  type RequestHeaderParameters,
+  type RequestHeaderResult,
+} from "./evm/requests/request-header.ts";
+
 // Contracts.
 export { btcRelayAbi, btcRelayBytecode } from "./evm/generated/BtcRelay.ts";
 export { btcRelayLiteAbi, btcRelayLiteBytecode } from "./evm/generated/BtcRelayLite.ts";
+export { headerRequestsAbi, headerRequestsBytecode } from "./evm/generated/HeaderRequests.ts";
 export { relayAbi } from "./evm/generated/IBtcRelay.ts";
 export { btcRelayClassicAbi } from "./evm/generated/IBtcRelayClassic.ts";
 

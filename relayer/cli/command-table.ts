@@ -36,6 +36,8 @@ const TX_HEIGHT: FlagSpec = { flag: "--height <n>", help: "the transaction's blo
 
 const MAX_BATCH: FlagSpec = { flag: "--max-batch <n>", help: "the most headers in one transaction" };
 
+const REQUESTS: FlagSpec = { flag: "--requests <address>", help: "the HeaderRequests contract" };
+
 export const COMMANDS: CommandSpec[] = [
   {
     usage: "demo",
@@ -105,5 +107,43 @@ export const COMMANDS: CommandSpec[] = [
     help: "prove a transaction and deliver it to a contract",
     flags: [{ flag: "--target <address>", help: "the contract that receives it", required: true }, TX_HEIGHT],
     load: () => import("./commands/relay.ts"),
+  },
+  {
+    usage: "deploy-requests",
+    help: "deploy HeaderRequests, which pays relayers, over the relay",
+    flags: [{ flag: "--refund-delay <seconds>", help: "how long a reward stays locked (default: 604800, a week)" }],
+    load: () => import("./commands/requests/deploy.ts"),
+  },
+  {
+    usage: "request <height> <field>",
+    help: "ask for a block's hash, version, parent, merkleRoot, time, bits or nonce",
+    flags: [
+      REQUESTS,
+      { flag: "--reward <amount>", help: "in the chain's coin, or as 500gwei or 1wei (default: none)" },
+    ],
+    load: () => import("./commands/requests/request.ts"),
+  },
+  {
+    usage: "requests",
+    help: "list the open header requests, largest reward first",
+    flags: [
+      REQUESTS,
+      { flag: "--requester <address>", help: "list only this account's" },
+      { flag: "--from-block <n>", help: "the EVM block to read events from (default: the contract's first)" },
+      { flag: "--limit <n>", help: "the most to list (default: 100)" },
+    ],
+    load: () => import("./commands/requests/list.ts"),
+  },
+  {
+    usage: "get-answer <height> <field>",
+    help: "show the answer to a header request",
+    flags: [REQUESTS],
+    load: () => import("./commands/requests/get-answer.ts"),
+  },
+  {
+    usage: "refund <height> <field>",
+    help: "take back the reward of your own unanswered header request",
+    flags: [REQUESTS],
+    load: () => import("./commands/requests/refund.ts"),
   },
 ];

@@ -30,6 +30,7 @@ export const SETTINGS = {
   keystore: { key: "keystore", env: "BTC_RELAY_KEYSTORE", type: text, locate: asFile },
   passwordFile: { key: "password-file", env: "BTC_RELAY_PASSWORD_FILE", type: text, locate: asFile },
   maxBatch: { key: "max-batch", env: "BTC_RELAY_MAX_BATCH", type: integer(1, 1600) },
+  requests: { key: "requests", env: "BTC_RELAY_REQUESTS", type: address },
 } satisfies Record<string, SettingSpec>;
 
 export type SettingName = keyof typeof SETTINGS;

@@ -75,7 +75,7 @@ export async function introduceSource(source: BitcoinSource, relay: RelayInfo, k
 }
 
 /** The node answered, but not with what the function returns. */
-function isUndecodable(error: unknown): boolean {
+export function isUndecodable(error: unknown): boolean {
   const { cause } = error as { cause?: { name?: string } };
   return /ZeroData|AbiDecoding|OutOfBounds|OutOfRange/.test(cause?.name ?? "");
 }

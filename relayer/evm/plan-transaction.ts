@@ -92,7 +92,7 @@ async function gasFor({ client, relay, maxGas }: Planner, data: Hex, least: bigi
   return withHeadroom(estimate > least ? estimate : least);
 }
 
-function withHeadroom(gas: bigint): bigint {
+export function withHeadroom(gas: bigint): bigint {
   return gas + gas / 32n + HEADROOM;
 }
 

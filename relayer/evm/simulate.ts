@@ -18,6 +18,7 @@ export interface ChainLimits {
 export interface Simulation {
   to?: Address | undefined;
   data: Hex;
+  value?: bigint | undefined;
   /** The call fails if it needs more. */
   gas: bigint;
   /** Further errors to decode, beside the relays'. */
@@ -46,8 +47,14 @@ export function minGas(a: bigint, b: bigint): bigint {
 }
 
 function request(client: Client, method: "eth_call" | "eth_estimateGas", simulation: Simulation): Promise<Hex> {
-  const { to, data, gas, abi } = simulation;
-  const call = { from: client.account?.address, to, data, gas: numberToHex(gas) };
+  const { to, data, value, gas, abi } = simulation;
+  const call = {
+    from: client.account?.address,
+    to,
+    data,
+    value: value ? numberToHex(value) : undefined,
+    gas: numberToHex(gas),
+  };
   const at = (tag: "pending" | "latest"): Promise<Hex> =>
     client.request({ method: method as "eth_call", params: [call, tag] });
   const result = at("pending").catch((error: unknown) => {

@@ -1,0 +1,92 @@
+import type { Client } from "viem";
+import { encodeFunctionData } from "viem/utils";
+import { toHex } from "../../bitcoin/bytes.ts";
+import { hashToHex } from "../../bitcoin/hash.ts";
+import { countHeaders, decodeHeader, headerAt, headerHash } from "../../bitcoin/header.ts";
+import type { BlockRef } from "../../bitcoin/types.ts";
+import { readHeader } from "../../sources/blocks.ts";
+import type { BitcoinSource } from "../../sources/source.ts";
+import { headerRequestsAbi } from "../generated/HeaderRequests.ts";
+import type { RelayInfo } from "../get-relay-info.ts";
+import { MAX_HEADERS, roughGas, withHeadroom } from "../plan-transaction.ts";
+import { findLastProofHeight, lastProofHeight, withDescendants } from "../proof-headers.ts";
+import { ANCHOR_SPACING } from "../read-relay.ts";
+import type { SendRequest } from "../send.ts";
+import { estimateGas, minGas } from "../simulate.ts";
+import { readAnswer } from "./contract.ts";
+import { subjectArgs } from "./fields.ts";
+import type { RequestsInfo } from "./get-requests-info.ts";
+import type { TrackedRequest } from "./tracker.ts";
+
+export interface ResponsePlanner {
+  client: Client;
+  requests: RequestsInfo;
+  relay: RelayInfo;
+  relayTip: BlockRef;
+  source: BitcoinSource;
+  maxGas: bigint;
+}
+
+export interface PlannedResponse {
+  transaction: SendRequest;
+  /** The gas that it needs, without the headroom in its limit. */
+  estimate: bigint;
+  /** How many headers it submits to the relay. */
+  submits: number;
+}
+
+/** The height at which block `height` has the relay's required confirmations. */
+export function confirmingHeight(relay: RelayInfo, height: number): number {
+  return height + relay.requiredConfirmations - 1;
+}
+
+/**
+ * Builds and simulates a response, with just the headers that the relay lacks for it. It goes through
+ * `submitAndRespond` even with none, whose `minReward` makes a lost race fail in the simulation, or cheaply in the block.
+ * @returns `undefined` if the relay must be synced first: it is on another branch, or too far behind.
+ */
+export async function planResponse(
+  planner: ResponsePlanner,
+  request: TrackedRequest,
+): Promise<PlannedResponse | undefined> {
+  const { client, requests, relay, relayTip, maxGas } = planner;
+  const submits = Math.max(confirmingHeight(relay, request.height) - relayTip.height, 0);
+  const newHeaders = submits === 0 ? new Uint8Array() : await readMissingHeaders(planner, submits);
+  if (!newHeaders) return undefined;
+  const headers = await readProofHeaders(planner, request.height, submits);
+
+  const args = [...subjectArgs(request), toHex(headers), request.requester, toHex(newHeaders), request.reward] as const;
+  const data = encodeFunctionData({ abi: headerRequestsAbi, functionName: "submitAndRespond", args });
+  const estimate = await estimateGas(client, { to: requests.address, data, gas: maxGas, abi: headerRequestsAbi });
+  return {
+    transaction: { to: requests.address, data, gas: minGas(withHeadroom(estimate), maxGas) },
+    estimate,
+    submits,
+  };
+}
+
+async function readMissingHeaders(planner: ResponsePlanner, count: number): Promise<Uint8Array | undefined> {
+  const { relay, relayTip, source, maxGas } = planner;
+  // The proof's own headers need room in the transaction too.
+  if (count > MAX_HEADERS - 2 * ANCHOR_SPACING || withHeadroom(roughGas(relay.kind, count)) > maxGas) return undefined;
+
+  const headers = await source.getHeaders(relayTip.height + 1, count);
+  const extendsTip = countHeaders(headers) === count && decodeHeader(headerAt(headers, 0)).parent === relayTip.hash;
+  return extendsTip ? headers : undefined;
+}
+
+async function readProofHeaders(planner: ResponsePlanner, height: number, submits: number): Promise<Uint8Array> {
+  const { client, requests, relay, relayTip, source } = planner;
+  const header = await readHeader(source, height);
+  if (relay.kind === "full") return header;
+
+  const tipHeight = relayTip.height + submits;
+  const last =
+    height > relayTip.height
+      ? lastProofHeight(height, tipHeight, relay)
+      : await findLastProofHeight(client, relay, { height, tipHeight });
+  if (last === height) return header;
+
+  const pin = await readAnswer(client, requests, { height, field: "hash" });
+  return pin === hashToHex(headerHash(header)) ? header : withDescendants(source, { header, height }, last);
+}

@@ -1,0 +1,64 @@
+import { Gauge } from "prom-client";
+import type { Address } from "viem";
+import { getRelayInfo } from "../../evm/get-relay-info.ts";
+import { getRequestsInfo, requireSameRelay } from "../../evm/requests/get-requests-info.ts";
+import { createRequestTracker, MAX_TRACKED_REQUESTS } from "../../evm/requests/tracker.ts";
+import type { Job, JobContext, JobRunner, Round } from "../job.ts";
+import { Responder } from "./responder.ts";
+import { openProgressStore } from "./state.ts";
+
+/** So that catching up with a long history does not hold up the headers. */
+const MAX_LOG_CALLS_PER_PASS = 50;
+
+export interface RequestsJobOptions {
+  /** A HeaderRequests contract over the relayer's relay. */
+  requests: Address;
+  /** Also answer at a loss: free requests, and those whose reward does not cover their gas. */
+  answerFree?: boolean | undefined;
+}
+
+/** Answers header requests for their rewards. */
+export function requestsJob(options: RequestsJobOptions): Job {
+  return { name: "requests", start: (context) => start(context, options) };
+}
+
+async function start(context: JobContext, options: RequestsJobOptions): Promise<JobRunner> {
+  const { client, logger, registry, signal } = context;
+  const [relay, requests] = await Promise.all([getRelayInfo(client, context), getRequestsInfo(client, options)]);
+  requireSameRelay(requests, relay.address);
+
+  const store = openProgressStore(context, requests);
+  const tracker = createRequestTracker(client, { ...requests, resume: store.saved });
+  const responder = new Responder(context, { requests, relay, tracker, answerFree: options.answerFree ?? false });
+  const paidOpen = new Gauge({
+    name: "btc_relay_requests_open",
+    help: "Header requests that hold a reward.",
+    registers: [registry],
+  });
+
+  async function pass(round: Round): Promise<void> {
+    const update = await tracker
+      .update({ maxCalls: MAX_LOG_CALLS_PER_PASS, signal })
+      .finally(() => store.save(tracker.progress()));
+    const { blocksBehind, forgotten } = update;
+    if (forgotten > 0) {
+      logger.warn({ forgotten, limit: MAX_TRACKED_REQUESTS }, "too many open requests: forgot the smallest rewards");
+    }
+    // Until the end of the events, any request may turn out to be answered.
+    if (blocksBehind > 0) {
+      logger.info({ blocksBehind }, "reading past requests");
+      return round.again();
+    }
+
+    paidOpen.set(update.requests.filter(({ reward }) => reward > 0n).length);
+    await responder.answer(update.requests, round);
+  }
+
+  return {
+    // Once the headers are in, anyone can take the reward without paying for them. So the response carries them.
+    async beforeSync(round) {
+      if (round.sourceTip.height > round.relayTip.height) await pass(round);
+    },
+    runRound: pass,
+  };
+}

@@ -1,0 +1,176 @@
+import { Counter } from "prom-client";
+import { getGasPrice } from "viem/actions";
+import { messageOf } from "../../common/text.ts";
+import { explained, isContractError, TransactionTooLargeError } from "../../evm/errors.ts";
+import type { RelayInfo } from "../../evm/get-relay-info.ts";
+import { readTip } from "../../evm/read-relay.ts";
+import { isFreeRequestServed, rewardIn } from "../../evm/requests/contract.ts";
+import type { RequestsInfo } from "../../evm/requests/get-requests-info.ts";
+import {
+  confirmingHeight,
+  type PlannedResponse,
+  planResponse,
+  type ResponsePlanner,
+} from "../../evm/requests/plan-response.ts";
+import { requestKey, type RequestTracker, type TrackedRequest } from "../../evm/requests/tracker.ts";
+import { costOf } from "../../evm/send.ts";
+import { getChainLimits } from "../../evm/simulate.ts";
+import { isSourceError } from "../../sources/errors.ts";
+import type { JobContext, Round } from "../job.ts";
+
+/** No response is estimated lower, so a reward that does not cover this is not worth a simulation. */
+const LEAST_GAS = 60_000n;
+
+/** So that a flood of requests does not hold up the headers. */
+const MAX_ATTEMPTS_PER_PASS = 16;
+
+const ESTIMATE_LIFETIME_MS = 10 * 60_000;
+const RETRY_DELAY_MS = 60_000;
+
+export interface ResponderOptions {
+  requests: RequestsInfo;
+  relay: RelayInfo;
+  tracker: RequestTracker;
+  answerFree: boolean;
+}
+
+/** Why a request was last passed over. It holds until it expires, or the relay's tip moves. */
+interface Note {
+  /** The gas that its reward did not cover. Without it, the request is not tried at any price. */
+  gas: bigint | undefined;
+  expires: number;
+}
+
+/** Decides which open requests to answer, and answers them. */
+export class Responder {
+  readonly #context: JobContext;
+  readonly #options: ResponderOptions;
+  readonly #answered: Counter;
+  readonly #earned: Counter;
+  readonly #notes = new Map<string, Note>();
+  #notedTip: string | undefined;
+
+  constructor(context: JobContext, options: ResponderOptions) {
+    this.#context = context;
+    this.#options = options;
+    const counter = (name: string, help: string): Counter => new Counter({ name, help, registers: [context.registry] });
+    this.#answered = counter("btc_relay_requests_answered_total", "Header requests that this relayer has answered.");
+    this.#earned = counter("btc_relay_rewards_earned_wei_total", "Rewards that those answers have earned.");
+  }
+
+  /** Goes through `open` in its order, and answers those whose blocks the source has confirmed. */
+  async answer(open: readonly TrackedRequest[], round: Round): Promise<void> {
+    const { client, source, signal } = this.#context;
+    const { requests, relay, answerFree } = this.#options;
+    const due = open.filter(
+      ({ height, reward }) => (reward > 0n || answerFree) && confirmingHeight(relay, height) <= round.sourceTip.height,
+    );
+    if (due.length === 0) return;
+
+    const [relayTip, { maxGas }, gasPrice] = await Promise.all([
+      readTip(client, relay),
+      getChainLimits(client),
+      explained(client, getGasPrice(client)),
+    ]);
+    const planner = { client, requests, relay, relayTip, source, maxGas };
+    // The base fee can rise by an eighth before the next block.
+    const price = gasPrice + gasPrice / 8n;
+    this.#dropStaleNotes(relayTip.hash);
+
+    let attempts = 0;
+    for (const request of due) {
+      if (signal.aborted) return;
+      if (!this.#isWorthTrying(planner, request, price)) continue;
+      if (attempts++ === MAX_ATTEMPTS_PER_PASS) return round.again();
+
+      const plan = await this.#plan(planner, request, price);
+      if (!plan) continue;
+      await this.#send(request, plan);
+      if (plan.submits > 0) {
+        planner.relayTip = await readTip(client, relay);
+        this.#dropStaleNotes(planner.relayTip.hash);
+      }
+    }
+  }
+
+  #isWorthTrying(planner: ResponsePlanner, request: TrackedRequest, price: bigint): boolean {
+    const { gas } = this.#notes.get(requestKey(request)) ?? { gas: LEAST_GAS };
+    return gas !== undefined && this.#accepts(planner, request, gas * price);
+  }
+
+  /** At a loss it submits no headers: the relayer's own batch does that for less. */
+  #accepts({ relay, relayTip }: ResponsePlanner, { height, reward }: TrackedRequest, cost: bigint): boolean {
+    return reward >= cost || (this.#options.answerFree && confirmingHeight(relay, height) <= relayTip.height);
+  }
+
+  /** The response to send; or `undefined`, with a note of why not. */
+  async #plan(planner: ResponsePlanner, request: TrackedRequest, price: bigint): Promise<PlannedResponse | undefined> {
+    const { client, logger } = this.#context;
+    if (request.reward === 0n && (await isFreeRequestServed(client, planner.requests, request))) {
+      this.#options.tracker.close(request);
+      return this.#passOver(request);
+    }
+
+    const plan = await planResponse(planner, request).catch((error: unknown) => {
+      if (!concernsOneRequest(error)) throw error;
+      const level = isContractError(error, "RewardTooLow") ? "debug" : "warn";
+      logger[level]({ ...fieldsOf(request), reason: messageOf(error) }, "cannot answer a request now");
+      return undefined;
+    });
+    if (!plan) return this.#passOver(request);
+
+    const cost = plan.estimate * price;
+    if (this.#accepts(planner, request, cost)) return plan;
+    logger.debug(
+      { ...fieldsOf(request), cost: String(cost), headers: plan.submits },
+      "a reward does not cover its gas",
+    );
+    return this.#passOver(request, plan.estimate);
+  }
+
+  async #send(request: TrackedRequest, plan: PlannedResponse): Promise<void> {
+    const { send, logger } = this.#context;
+    const receipt = await send(plan.transaction).catch((error: unknown) => {
+      // The sender simulates again, and may find that a rival has come first.
+      if (isContractError(error)) return undefined;
+      throw error;
+    });
+    if (receipt?.status !== "success") {
+      logger.info({ ...fieldsOf(request), transactionHash: receipt?.transactionHash }, "lost the race for a request");
+      return this.#passOver(request);
+    }
+
+    const reward = rewardIn(receipt, "BlockHeaderResponded");
+    this.#answered.inc();
+    this.#earned.inc(Number(reward));
+    const { transactionHash } = receipt;
+    const fee = String(costOf(receipt).fee);
+    logger.info(
+      { ...fieldsOf({ ...request, reward }), headers: plan.submits, fee, transactionHash },
+      "answered a request",
+    );
+    // The contract would take a free answer twice, and a lagging node may not show this one's event yet.
+    if (reward === 0n) this.#passOver(request);
+  }
+
+  #passOver(request: TrackedRequest, gas?: bigint): undefined {
+    const lifetime = gas === undefined ? RETRY_DELAY_MS : ESTIMATE_LIFETIME_MS;
+    this.#notes.set(requestKey(request), { gas, expires: Date.now() + lifetime });
+    return undefined;
+  }
+
+  #dropStaleNotes(tip: string): void {
+    if (tip !== this.#notedTip) this.#notes.clear();
+    this.#notedTip = tip;
+    for (const [key, { expires }] of this.#notes) if (expires <= Date.now()) this.#notes.delete(key);
+  }
+}
+
+/** Whether other requests can be answered in spite of this failure. */
+function concernsOneRequest(error: unknown): boolean {
+  return isContractError(error) || error instanceof TransactionTooLargeError || isSourceError(error, "not-found");
+}
+
+function fieldsOf({ requester, height, field, reward }: TrackedRequest): object {
+  return { requester, height, field, reward: String(reward) };
+}

@@ -1,0 +1,51 @@
+import type { Address } from "viem";
+import { isAddress } from "viem/utils";
+import { z } from "zod";
+import { HEADER_FIELDS } from "../../evm/requests/fields.ts";
+import type { RequestsInfo } from "../../evm/requests/get-requests-info.ts";
+import type { TrackerProgress } from "../../evm/requests/tracker.ts";
+import type { JobContext } from "../job.ts";
+
+const address = z.custom<Address>((value) => typeof value === "string" && isAddress(value));
+const whole = z.int().nonnegative();
+const decimal = z.string().regex(/^\d{1,78}$/);
+
+const scan = z.object({
+  contract: address,
+  /** Tells a contract from its namesake on a development chain that was started again. */
+  deployedAt: decimal,
+  nextBlock: whole,
+  open: z.array(z.object({ requester: address, height: whole, field: z.enum(HEADER_FIELDS), reward: decimal })),
+});
+
+const schema = z.object({ scan: scan.nullable() });
+
+export interface ProgressStore {
+  /** `undefined` if the file knows nothing of this contract. */
+  readonly saved: TrackerProgress | undefined;
+  save(progress: TrackerProgress | undefined): Promise<void>;
+}
+
+/** The job's section of the state file. All of it can be read again from the chain. */
+export function openProgressStore(context: JobContext, requests: RequestsInfo): ProgressStore {
+  const section = context.openState<z.infer<typeof schema>>({ version: 1, schema, initial: { scan: null } });
+  const identity = { contract: requests.address, deployedAt: String(requests.deployedAt) };
+  const found = section.value.scan;
+  const own = found?.contract === identity.contract && found.deployedAt === identity.deployedAt ? found : undefined;
+  let savedBlock = own?.nextBlock;
+
+  return {
+    saved: own && {
+      nextBlock: own.nextBlock,
+      requests: own.open.map((request) => ({ ...request, reward: BigInt(request.reward) })),
+    },
+
+    async save(progress) {
+      if (progress === undefined || progress.nextBlock === savedBlock) return;
+      const open = progress.requests.map((request) => ({ ...request, reward: String(request.reward) }));
+      section.value.scan = { ...identity, nextBlock: progress.nextBlock, open };
+      await section.save();
+      savedBlock = progress.nextBlock;
+    },
+  };
+}
