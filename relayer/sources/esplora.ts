@@ -164,6 +164,7 @@ class EsploraSource implements BitcoinSource {
     if (found === undefined) {
       // electrs gives a transaction that it has never seen the status of an unconfirmed one.
       if (await this.#transaction(txid)) throw transactionUnconfirmed(this.name, txid);
+      // A wrong path gives a 404 for everything.
       await this.getNetwork();
       throw transactionNotFound(this.name, txid, height);
     }
@@ -250,16 +251,15 @@ class EsploraSource implements BitcoinSource {
 
   async #text<T>(path: string, schema: z.ZodType<T>, what: string, maxBytes?: number): Promise<T | undefined> {
     const reply = await this.#get(path, maxBytes);
-    if (!reply) return undefined;
-
-    const text = new TextDecoder().decode(reply.body).trim();
-    if (text.startsWith("<")) throw this.#noApi();
-    return parseReply(this.name, what, schema, text);
+    return reply && parseReply(this.name, what, schema, new TextDecoder().decode(reply.body).trim());
   }
 
   /** `undefined` where the server has no such thing, or no such route. */
   async #get(path: string, maxBytes = MAX_REPLY_BYTES): Promise<HttpReply | undefined> {
     const reply = await this.#http.request({ path, maxBytes });
+    // Outside its API, an explorer answers any path with its page.
+    const isPage = /^\s*<(!doctype|html)/i.test(String.fromCharCode(...reply.body.subarray(0, 32)));
+    if (reply.status === 200 && isPage) throw this.#noApi();
     if (reply.status === 200) return reply;
     if (reply.status === 404 || reply.status === 405) return undefined;
     throw this.#http.failure(reply);

@@ -8,8 +8,12 @@ import { connectionFailed, DEFAULT_TIMEOUT_MS, sourceClosed, timedOut, isDropped
 const MAX_ERROR_BYTES = 16_384;
 const MAX_ERROR_TEXT = 160;
 const MAX_RATE_LIMIT_RETRIES = 5;
+/** After a 429 without `Retry-After`. It doubles each time. */
+const FIRST_PAUSE_MS = 500;
 /** A server that asks for a longer pause than this counts as unreachable, so that another source can take over. */
 const MAX_PAUSE_MS = 60_000;
+/** However long a pause it asks for, a server is tried again after this. */
+const MAX_SILENCE_MS = 3_600_000;
 
 export interface HttpClientOptions {
   /** The source's name in errors. By default the URL without its secrets. */
@@ -69,19 +73,20 @@ export function createHttpClient(url: URL, options: HttpClientOptions = {}): Htt
     stops.add(stop);
     try {
       for (let attempt = 0; ; attempt++) {
-        if (pausedUntil > Date.now()) await sleep(pausedUntil - Date.now(), stop.signal);
+        const pause = Math.max(0, pausedUntil - Date.now());
+        if (attempt > MAX_RATE_LIMIT_RETRIES || pause > MAX_PAUSE_MS) {
+          throw new SourceError("unreachable", name, `limits requests, and asks to wait ${Math.ceil(pause / 1000)} s`, {
+            hint: "Try again later, or add another --source.",
+          });
+        }
+        if (pause > 0) await sleep(pause, stop.signal);
         stop.signal.throwIfAborted();
 
         const { retryAfter, ...reply } = await exchange(request, stop);
         if (reply.status !== 429) return reply;
 
-        const pause = parseRetryAfter(retryAfter) ?? 500 * 2 ** attempt;
-        if (attempt === MAX_RATE_LIMIT_RETRIES || pause > MAX_PAUSE_MS) {
-          throw new SourceError("unreachable", name, `limits requests, and asks to wait ${Math.ceil(pause / 1000)} s`, {
-            hint: "Try again later, or add another --source.",
-          });
-        }
-        pausedUntil = Math.max(pausedUntil, Date.now() + pause);
+        const asked = parseRetryAfter(retryAfter) ?? FIRST_PAUSE_MS * 2 ** attempt;
+        pausedUntil = Math.max(pausedUntil, Date.now() + Math.min(asked, MAX_SILENCE_MS));
       }
     } catch (error) {
       throw stop.signal.aborted ? stop.signal.reason : error;

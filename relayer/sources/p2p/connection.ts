@@ -7,8 +7,6 @@ import { connectionDropped, connectionFailed, timedOut } from "../transport.ts";
 import { encodeFrame, FrameReader, type Message } from "./frames.ts";
 import { decodeInventoryBlocks, decodeVersion, type PeerVersion, versionMessage } from "./messages.ts";
 
-/** How long a reply may trail the pong, for peers that do not answer strictly in turn. */
-const GRACE_MS = 250;
 /** A peer that sends pings and reads nothing would grow the queue for ever. */
 const MAX_UNSENT_BYTES = 1_000_000;
 const NONCE_SIZE = 8;
@@ -36,6 +34,8 @@ export class PeerConnection {
   readonly #options: PeerOptions;
   readonly #socket: Socket;
   #exchange: Exchange | undefined;
+  /** Ends the exchange without an answer. */
+  #grace: NodeJS.Timeout | undefined;
 
   constructor(network: Network, options: PeerOptions) {
     const { name, host, port } = options;
@@ -48,6 +48,7 @@ export class PeerConnection {
     this.#socket.on("error", (error) => this.close(connectionFailed(name, error)));
     this.#socket.on("close", () => this.close(connectionDropped(name)));
     this.#socket.on("data", (chunk: Buffer) => {
+      this.#grace?.refresh();
       try {
         checkReply(name, () => {
           for (const message of frames.push(chunk)) this.#receive(message);
@@ -76,21 +77,22 @@ export class PeerConnection {
   /**
    * Sends `request`, and gives the first value that `read` makes of a message. A peer meets what it cannot answer with
    * silence, so a ping follows the request: its pong shows that no answer will come, and the result is `undefined`.
+   * @param graceMs How long the peer must be quiet after the pong, since not every node answers strictly in turn.
    */
-  async ask<T>(request: Message, read: (message: Message) => T | undefined): Promise<T | undefined> {
+  async ask<T>(request: Message, graceMs: number, read: (message: Message) => T | undefined): Promise<T | undefined> {
     const nonce = randomBytes(NONCE_SIZE);
-    let grace: NodeJS.Timeout | undefined;
     try {
       return await this.#start<T | undefined>([request, { command: "ping", payload: nonce }], (message, finish) => {
         if (message.command === "pong" && equalBytes(message.payload, nonce)) {
-          grace ??= setTimeout(finish, GRACE_MS, undefined);
+          this.#grace ??= setTimeout(finish, graceMs, undefined);
         }
         const value = read(message);
         if (value !== undefined) finish(value);
         return value !== undefined;
       });
     } finally {
-      clearTimeout(grace);
+      clearTimeout(this.#grace);
+      this.#grace = undefined;
     }
   }
 

@@ -4,7 +4,7 @@ import { workOfBits } from "../../bitcoin/target.ts";
 import { backwardSteps, type Landmark } from "./landmarks.ts";
 
 /** A run keeps its newest headers, up to this many. */
-export const MAX_RUN_LENGTH = 50_000;
+export const MAX_RUN_LENGTH = 20_000;
 
 /** Linked headers on top of a landmark, as the peer last gave them. */
 export class HeaderRun {

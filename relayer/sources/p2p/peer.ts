@@ -9,6 +9,9 @@ import { type Message, OtherNetworkError } from "./frames.ts";
 import { decodeHeaders, decodeInventoryBlocks, getBlockMessage, getHeadersMessage } from "./messages.ts";
 import type { PeerVersion } from "./messages.ts";
 
+/** How long an answer may trail the pong. A lone header is asked for many times in a row, and often is unknown. */
+const GRACE_MS = { headers: 1000, header: 250, block: 2000 };
+
 export interface Session extends PeerVersion {
   network: Network;
   connection: PeerConnection;
@@ -62,7 +65,7 @@ export class Peer {
   /** The headers after the first block of `locator` that is on the peer's main chain; none if that is its tip. */
   async headersAfter(locator: readonly Hash[]): Promise<Uint8Array[]> {
     let stray: Hash | undefined;
-    const headers = await this.#ask(getHeadersMessage(locator), ({ command, payload }) => {
+    const headers = await this.#ask(getHeadersMessage(locator), GRACE_MS.headers, ({ command, payload }) => {
       if (command !== "headers") return undefined;
 
       const headers = decodeHeaders(payload);
@@ -76,7 +79,7 @@ export class Peer {
 
   /** A block's header, if the peer knows that block. It may be a stale one. */
   async header(hash: Hash): Promise<Header | undefined> {
-    const header = await this.#ask(getHeadersMessage([], hash), ({ command, payload }) => {
+    const header = await this.#ask(getHeadersMessage([], hash), GRACE_MS.header, ({ command, payload }) => {
       if (command !== "headers") return undefined;
 
       const [first] = decodeHeaders(payload);
@@ -94,7 +97,7 @@ export class Peer {
       throw new SourceError("unsupported", name, "does not serve witnesses", { hint: "Use a node that has segwit." });
     }
 
-    const raw = await this.#ask(getBlockMessage(hash), ({ command, payload }) => {
+    const raw = await this.#ask(getBlockMessage(hash), GRACE_MS.block, ({ command, payload }) => {
       if (command === "notfound" && decodeInventoryBlocks(payload).includes(hash)) return null;
       return command === "block" && headerHash(payload.subarray(0, HEADER_SIZE)) === hash ? payload : undefined;
     }).catch((error: Error) => {
@@ -113,8 +116,8 @@ export class Peer {
     this.#connection?.close(sourceClosed(this.#options.name));
   }
 
-  #ask<T>(request: Message, read: (message: Message) => T | undefined): Promise<T | undefined> {
-    const attempt = async (): Promise<T | undefined> => (await this.connect()).connection.ask(request, read);
+  #ask<T>(request: Message, graceMs: number, read: (message: Message) => T | undefined): Promise<T | undefined> {
+    const attempt = async (): Promise<T | undefined> => (await this.connect()).connection.ask(request, graceMs, read);
     return attempt().catch((error: Error) => (isDropped(error) ? attempt() : Promise.reject(error)));
   }
 }
