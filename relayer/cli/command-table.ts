@@ -38,10 +38,19 @@ const MAX_BATCH: FlagSpec = { flag: "--max-batch <n>", help: "the most headers i
 
 const REQUESTS: FlagSpec = { flag: "--requests <address>", help: "the HeaderRequests contract" };
 
+const PAGE_PORT: FlagSpec = { flag: "--http <port>", help: "the page's PORT or HOST:PORT (default: 127.0.0.1:8080)" };
+
+const ALLOW_HOST: FlagSpec = {
+  flag: "--allow-host <name>",
+  help: "a further name that the page answers to, such as a proxy's; repeatable",
+  repeatable: true,
+};
+
 export const COMMANDS: CommandSpec[] = [
   {
     usage: "demo",
     help: "do the whole job on an embedded chain, with real Bitcoin blocks",
+    flags: [{ flag: "--serve", help: "then keep the chain up, behind the page" }, PAGE_PORT, ALLOW_HOST],
     load: () => import("./commands/demo.ts"),
   },
   {
@@ -145,5 +154,11 @@ export const COMMANDS: CommandSpec[] = [
     help: "take back the reward of your own unanswered header request",
     flags: [REQUESTS],
     load: () => import("./commands/requests/refund.ts"),
+  },
+  {
+    usage: "serve",
+    help: "serve the page and its JSON API; needs no key",
+    flags: [PAGE_PORT, ALLOW_HOST, REQUESTS],
+    load: () => import("./commands/serve.ts"),
   },
 ];

@@ -31,6 +31,8 @@ export const SETTINGS = {
   passwordFile: { key: "password-file", env: "BTC_RELAY_PASSWORD_FILE", type: text, locate: asFile },
   maxBatch: { key: "max-batch", env: "BTC_RELAY_MAX_BATCH", type: integer(1, 1600) },
   requests: { key: "requests", env: "BTC_RELAY_REQUESTS", type: address },
+  http: { key: "http", env: "BTC_RELAY_HTTP", type: text },
+  allowHost: { key: "allow-host", env: "BTC_RELAY_ALLOW_HOST", type: list(text), repeatable: true },
 } satisfies Record<string, SettingSpec>;
 
 export type SettingName = keyof typeof SETTINGS;

@@ -81,7 +81,8 @@ export interface StatusJson {
   submissions: SubmissionJson[];
   /** `null` unless the server was given a HeaderRequests contract. */
   requests: { address: Address; count: number; open: RequestJson[] } | null;
-  example: { txid: string; height: number; target: Address | null } | null;
+  /** Under `demo --serve`: a transaction to try. */
+  demo: { txid: string; height: number; target: Address } | null;
   /** The parts that could not be read. */
   errors: { source?: ErrorJson; submissions?: ErrorJson; requests?: ErrorJson };
 }

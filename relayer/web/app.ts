@@ -23,8 +23,8 @@ export interface WebAppParameters {
   source: BitcoinSource;
   /** A HeaderRequests contract, whose open requests the page lists. */
   requests?: Address | undefined;
-  /** A transaction, and a target for it, that the page offers to try. */
-  example?: { txid: Hash; height: number; target?: Address | undefined } | undefined;
+  /** Says that old blocks are being replayed, so the tip's age means nothing, and gives a transaction to try. */
+  demo?: { txid: Hash; height: number; target: Address } | undefined;
   /** Passwords and tokens, or URLs that hold them, to keep out of every reply. */
   secrets?: readonly string[] | undefined;
   /** Told of failures that are not the visitor's fault. */
@@ -33,7 +33,7 @@ export interface WebAppParameters {
 
 /** The page and its JSON API. More routes can be added to the result before it goes to `listen`. */
 export function createWebApp(parameters: WebAppParameters): Hono {
-  const { client, relay, source, requests, example, onError } = parameters;
+  const { client, relay, source, requests, demo = null, onError } = parameters;
   const secrets = (parameters.secrets ?? []).flatMap((secret) => [secret, ...secretsOfUrl(secret)]);
   const relayCache = createCache<PlacedRelay>({ ttlMs: Infinity, maxSize: 1 });
   const getRelay = (): Promise<PlacedRelay> => relayCache("relay", () => readRelay(client, relay));
@@ -58,8 +58,7 @@ export function createWebApp(parameters: WebAppParameters): Hono {
   });
 
   for (const [route, asset] of Object.entries(ASSETS)) app.get(route, serveAsset(asset));
-  const offered = example ? { txid: example.txid, height: example.height, target: example.target ?? null } : null;
-  app.route("/api", createApi({ client, source, getRelay, report }, { requests, example: offered }));
+  app.route("/api", createApi({ client, source, getRelay, report }, { requests, demo }));
 
   const hint = "The API has /api/status, /api/header/HEIGHT_OR_HASH and /api/proof/TXID.";
   app.notFound((c) => fail(c, { code: "not_found", message: "there is nothing at this path", hint }));

@@ -20,7 +20,9 @@ import { createFileSource } from "../../sources/file.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import { type Anvil, startAnvil } from "../../testing/anvil.ts";
 import type { Context } from "../context.ts";
+import { serveDemo } from "../demo-page.ts";
 import { counted, grouped } from "../format.ts";
+import { readListenOptions } from "../serve-page.ts";
 
 const FIXTURES = fileURLToPath(new URL("../../../fixtures/testnet3", import.meta.url));
 
@@ -51,7 +53,9 @@ export async function run(context: Context): Promise<void> {
     if (!output.json) output.print(`${step.padEnd(7)} ${text.padEnd(78)} ${cost}`.trimEnd());
   };
 
-  const anvil = await startChain(context);
+  const listenOptions = context.flags.serve ? readListenOptions(context) : undefined;
+  const signal = context.stopSignal();
+  const anvil = await startChain(context, signal);
   const source = createFileSource(FIXTURES);
   context.defer(() => source.close());
   report("start", "an embedded EVM chain, and real blocks of Bitcoin's testnet3");
@@ -64,12 +68,18 @@ export async function run(context: Context): Promise<void> {
   await tamper(stage, relay, proven, ledger);
   await followBitcoin(stage, "lite");
 
-  if (output.json) output.result({ steps }, []);
+  if (listenOptions) {
+    // The first ledger has seen the payment, and would refuse it.
+    const target = await deployLedger({ ...stage, report: () => undefined }, relay);
+    const payment = { txid: PAYMENT.txid, height: PAYMENT.height, target };
+    await serveDemo(context, { anvil, relay, source, height: TIP, payment, listenOptions, signal });
+  } else if (output.json) {
+    output.result({ steps }, []);
+  }
 }
 
 /** A signal sent to this process alone must not leave the node running. */
-async function startChain(context: Context): Promise<Anvil> {
-  const signal = context.stopSignal();
+async function startChain(context: Context, signal: AbortSignal): Promise<Anvil> {
   const anvil = await startAnvil();
   context.defer(() => anvil.stop());
   signal.addEventListener("abort", () => void anvil.stop());

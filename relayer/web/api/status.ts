@@ -18,7 +18,7 @@ const PART_TIMEOUT_MS = 10_000;
 
 export interface StatusOptions {
   requests?: Address | undefined;
-  example: StatusJson["example"];
+  demo: StatusJson["demo"];
 }
 
 interface Standing {
@@ -61,7 +61,7 @@ export function createStatusReader(context: ApiContext, options: StatusOptions):
     );
     const missing = standing?.missing ?? [];
     const age = Math.max(0, Math.floor(Date.now() / 1000) - time);
-    const stale = age > STALE_AFTER_S;
+    const stale = age > STALE_AFTER_S && !options.demo;
 
     return {
       height,
@@ -76,7 +76,7 @@ export function createStatusReader(context: ApiContext, options: StatusOptions):
       blocks: [...held.filter((block) => !missing.some((other) => other.hash === block.hash)), ...missing],
       submissions: past?.submissions ?? [],
       requests: requests ?? null,
-      example: options.example,
+      demo: options.demo,
       errors,
     };
   }

@@ -21,7 +21,8 @@ export function duration(seconds: number): string {
   if (seconds < 60) return "under a minute";
   if (seconds < 7_200) return `${Math.floor(seconds / 60)} min`;
   if (seconds < 172_800) return count(Math.floor(seconds / 3_600), "hour");
-  return count(Math.floor(seconds / 86_400), "day");
+  const days = Math.floor(seconds / 86_400);
+  return days < 731 ? count(days, "day") : count(Math.floor(days / 365.25), "year");
 }
 
 /** An error's message, which is written to follow "error: ", as a sentence. */

@@ -19,7 +19,7 @@ export function withQuery(path: string, values: Record<string, string | number |
 
 export const headerLink = (id: string | number): string => `#/header/${id}`;
 
-export const txLink = (txid: string, query: { height?: number | undefined; target?: string | null } = {}): string =>
+export const txLink = (txid: string, query: { height?: number | undefined; target?: string } = {}): string =>
   withQuery(`#/tx/${txid}`, { height: query.height, target: query.target });
 
 /** Goes to `link`, or loads it afresh if it is the one shown. */

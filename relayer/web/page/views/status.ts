@@ -60,7 +60,7 @@ function layOut(content: HTMLElement): (status: StatusJson) => void {
   fill(
     content,
     h("section", { class: "card hero", "aria-label": "Summary" }, verdict, part(stats, statList)),
-    part(({ example }) => example, invitation),
+    part(({ demo }) => demo, invitation),
     card("Recent blocks", null, chain),
     h(
       "div",
@@ -93,10 +93,15 @@ function statList(items: Stat[]): Child {
   return h("dl", { class: "stats" }, entries);
 }
 
-function invitation(example: StatusJson["example"]): Child {
-  if (!example) return null;
-  const link = h("a", { class: "button primary", href: txLink(example.txid, example) }, "Check it");
-  return h("p", { class: "invitation" }, `A transaction in block ${number(example.height)} is ready to try.`, link);
+function invitation(demo: StatusJson["demo"]): Child {
+  if (!demo) return null;
+  const link = h("a", { class: "button primary", href: txLink(demo.txid, demo) }, "Check it");
+  return h(
+    "p",
+    { class: "invitation" },
+    `This demo replays real blocks from the past. A payment in block ${number(demo.height)} is ready to try.`,
+    link,
+  );
 }
 
 function relayFacts({ address, chainId, kind, network, requiredConfirmations, checkpoint }: RelayJson): Child {

@@ -90,7 +90,7 @@ function suggest(result: HTMLElement, signal: AbortSignal): void {
   const text = empty("The height is needed only if the source has no index of transactions.");
   fill(result, text);
   getJson<StatusJson>("status", signal).then(
-    ({ example }) => example && text.append(" ", h("a", { href: txLink(example.txid, example) }, "Try an example")),
+    ({ demo }) => demo && text.append(" ", h("a", { href: txLink(demo.txid, demo) }, "Try an example")),
     () => undefined, // The form works without one, and reports its own failures.
   );
 }
