@@ -27,6 +27,7 @@ export const GLOBAL_FLAGS: FlagSpec[] = [
   { flag: "--cookie <file>", help: "bitcoind's cookie file, in place of a password" },
   { flag: "--keystore <file>", help: "an encrypted key, in place of BTC_RELAY_PRIVATE_KEY" },
   { flag: "--password-file <file>", help: "holds the keystore's password" },
+  { flag: "--timeout <seconds>", help: "for each call to a node or source (default: 30)" },
   { flag: "--config <file>", help: "a TOML file of settings" },
   { flag: "--json", help: "print the result as one JSON object" },
   { flag: "--debug", help: "show an error's stack and causes" },
@@ -45,6 +46,12 @@ const ALLOW_HOST: FlagSpec = {
   help: "a further name that the page answers to, such as a proxy's; repeatable",
   repeatable: true,
 };
+
+const STATE: FlagSpec = { flag: "--state <file>", help: "the relayer's state file (default: btc-relay-state.json)" };
+
+const MAX_FEE: FlagSpec = { flag: "--max-fee <gwei>", help: "the most to offer for a unit of gas" };
+
+const TARGET_GAS: FlagSpec = { flag: "--target-gas <gas>", help: "the most that a target may use (default: 1000000)" };
 
 export const COMMANDS: CommandSpec[] = [
   {
@@ -75,8 +82,42 @@ export const COMMANDS: CommandSpec[] = [
     load: () => import("./commands/sync.ts"),
   },
   {
+    usage: "run",
+    help: "keep the relay level with the source, and relay payments",
+    flags: [
+      { flag: "--watch <address=target>", help: "relay payments to a Bitcoin address; repeatable", repeatable: true },
+      { flag: "--from <height>", help: "the first block to look for payments in (default: the last deep enough)" },
+      { flag: "--http <port>", help: "serve the page, /metrics and /healthz; HOST:PORT goes beyond loopback" },
+      ALLOW_HOST,
+      { flag: "--poll <seconds>", help: "how often to look at both chains (default: 5)" },
+      STATE,
+      { flag: "--min-batch <n>", help: "gather this many headers before sending (default: 1)" },
+      { flag: "--max-wait <seconds>", help: "but hold none back for longer than this (default: 3600)" },
+      MAX_BATCH,
+      { flag: "--standby <seconds>", help: "leave all work to another relayer for this long (default: 0)" },
+      MAX_FEE,
+      { flag: "--replace-after <seconds>", help: "raise a pending transaction's fee after this long (default: 30)" },
+      TARGET_GAS,
+      { flag: "--attempts <n>", help: "park a payment after this many failures of its target (default: 5)" },
+      { flag: "--retry-delay <seconds>", help: "the wait after a target's first failure (default: six polls)" },
+      { flag: "--evm-confirmations <n>", help: "the depth at which a delivery is final (default: 96)" },
+      { flag: "--log-range <blocks>", help: "the most EVM blocks in one query for events (default: 2000)" },
+      { flag: "--max-lag <blocks>", help: "/healthz fails above this lag (default: --min-batch plus 2)" },
+      { flag: "--min-balance <amount>", help: "/healthz fails below this balance (default: 0.01)" },
+      { flag: "--log-level <level>", help: "debug, info, warn or error (default: info)" },
+    ],
+    load: () => import("./commands/run.ts"),
+  },
+  {
+    usage: "retry [txid]",
+    help: "try parked payments again: one, or all",
+    flags: [{ flag: "--target <address>", help: "only those for this contract" }, STATE, MAX_FEE, TARGET_GAS],
+    load: () => import("./commands/retry.ts"),
+  },
+  {
     usage: "status",
-    help: "compare the relay with the source",
+    help: "compare the relay with the source, and list parked payments",
+    flags: [STATE],
     load: () => import("./commands/status.ts"),
   },
   {

@@ -22,7 +22,7 @@ export type Flags = Readonly<Record<string, string | string[] | boolean | undefi
 export interface Host {
   env: Environment;
   stdout: { write(text: string): unknown };
-  stderr: { write(text: string): unknown };
+  stderr: { write(text: string): unknown; isTTY?: boolean };
 }
 
 export type Wallet = Client<HttpTransport, undefined, Account>;
@@ -33,6 +33,7 @@ export interface ContextParameters {
   env: Environment;
   settings: Settings;
   output: Output;
+  stderr: Host["stderr"];
   secrets: string[];
 }
 
@@ -44,17 +45,21 @@ export class Context {
   readonly env: Environment;
   readonly settings: Settings;
   readonly output: Output;
+  /** For a log. Anything else goes through `output`. */
+  readonly stderr: Host["stderr"];
   /** Keys, passwords and URL tokens, for `scrub`. A keystore's join them once it is open. */
   readonly secrets: string[];
   readonly #cleanUps: (() => unknown)[] = [];
+  readonly #closing = new AbortController();
   #source: Promise<BitcoinSource> | undefined;
 
-  constructor({ args, flags, env, settings, output, secrets }: ContextParameters) {
+  constructor({ args, flags, env, settings, output, stderr, secrets }: ContextParameters) {
     this.args = args;
     this.flags = flags;
     this.env = env;
     this.settings = settings;
     this.output = output;
+    this.stderr = stderr;
     this.secrets = secrets;
     const urls = [settings.rpc ?? [], settings.source ?? []].flat().filter((url) => URL.canParse(url));
     secrets.push(...urls.flatMap(secretsOfUrl));
@@ -127,10 +132,14 @@ export class Context {
 
   async close(): Promise<void> {
     for (const cleanUp of this.#cleanUps.splice(0)) await cleanUp();
+    this.#closing.abort();
   }
 
   #clientConfig(): { transport: HttpTransport; ccipRead: false; cacheTime: number } {
-    const transport = http(this.require("rpc"), { timeout: RPC_TIMEOUT_MS, retryCount: 2 });
+    const { timeout = RPC_TIMEOUT_MS } = this.settings;
+    // A call that hangs must not keep the process alive once the command has ended.
+    const fetchOptions = { signal: this.#closing.signal };
+    const transport = http(this.require("rpc"), { timeout, retryCount: 2, fetchOptions });
     // With CCIP-Read on, a contract's revert could make this process fetch any URL.
     return { transport, ccipRead: false, cacheTime: 0 };
   }
@@ -148,6 +157,7 @@ export class Context {
       quorum,
       network,
       cookieFile: cookie,
+      timeoutMs: this.settings.timeout,
       onDisagreement: ({ message }) => warn(message),
       onError: (error) => warn(messageOf(error)),
       ...options,

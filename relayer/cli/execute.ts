@@ -13,7 +13,8 @@ export async function execute(spec: CommandSpec, args: readonly string[], flags:
   const output = createOutput(host, { json: flags.json === true, debug: flags.debug === true, secrets });
 
   try {
-    const context = new Context({ args, flags, env, settings: await resolveSettings(flags, env), output, secrets });
+    const settings = await resolveSettings(flags, env);
+    const context = new Context({ args, flags, env, settings, output, stderr: host.stderr, secrets });
     try {
       await (await spec.load()).run(context);
     } finally {

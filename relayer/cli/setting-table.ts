@@ -1,5 +1,6 @@
 import { isAbsolute, resolve } from "node:path";
-import { address, httpUrl, integer, list, network, text, type ValueType } from "./values.ts";
+import { amount, duration, watches } from "./run-values.ts";
+import { address, height, httpUrl, integer, list, network, oneOf, text, type ValueType } from "./values.ts";
 
 export interface SettingSpec<Value = unknown> {
   /** In the config file: `rpc`, or `run.poll` for `poll` under `[run]`. */
@@ -33,6 +34,29 @@ export const SETTINGS = {
   requests: { key: "requests", env: "BTC_RELAY_REQUESTS", type: address },
   http: { key: "http", env: "BTC_RELAY_HTTP", type: text },
   allowHost: { key: "allow-host", env: "BTC_RELAY_ALLOW_HOST", type: list(text), repeatable: true },
+  timeout: { key: "timeout", env: "BTC_RELAY_TIMEOUT", type: duration(0.1, 3600) },
+
+  watch: { key: "run.watch", env: "BTC_RELAY_WATCH", type: watches, repeatable: true },
+  from: { key: "run.from", env: "BTC_RELAY_FROM", type: height },
+  state: { key: "run.state", env: "BTC_RELAY_STATE", type: text, locate: asFile },
+  poll: { key: "run.poll", env: "BTC_RELAY_POLL", type: duration(0.01, 3600) },
+  minBatch: { key: "run.min-batch", env: "BTC_RELAY_MIN_BATCH", type: integer(1, 1600) },
+  maxWait: { key: "run.max-wait", env: "BTC_RELAY_MAX_WAIT", type: duration(0) },
+  standby: { key: "run.standby", env: "BTC_RELAY_STANDBY", type: duration(0) },
+  maxFee: { key: "run.max-fee", env: "BTC_RELAY_MAX_FEE", type: amount("a number of gwei above 0", 9, 1n) },
+  replaceAfter: { key: "run.replace-after", env: "BTC_RELAY_REPLACE_AFTER", type: duration(0.1, 3600) },
+  targetGas: { key: "run.target-gas", env: "BTC_RELAY_TARGET_GAS", type: integer(10_000, 16_777_216) },
+  attempts: { key: "run.attempts", env: "BTC_RELAY_ATTEMPTS", type: integer(1, 100) },
+  retryDelay: { key: "run.retry-delay", env: "BTC_RELAY_RETRY_DELAY", type: duration(0.01, 3600) },
+  evmConfirmations: { key: "run.evm-confirmations", env: "BTC_RELAY_EVM_CONFIRMATIONS", type: integer(1, 100_000) },
+  logRange: { key: "run.log-range", env: "BTC_RELAY_LOG_RANGE", type: integer(1) },
+  maxLag: { key: "run.max-lag", env: "BTC_RELAY_MAX_LAG", type: integer(0) },
+  minBalance: {
+    key: "run.min-balance",
+    env: "BTC_RELAY_MIN_BALANCE",
+    type: amount("an amount of the chain's coin, such as 0.01", 18, 0n),
+  },
+  logLevel: { key: "run.log-level", env: "BTC_RELAY_LOG_LEVEL", type: oneOf(["debug", "info", "warn", "error"]) },
 } satisfies Record<string, SettingSpec>;
 
 export type SettingName = keyof typeof SETTINGS;

@@ -1,8 +1,9 @@
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
-import type { Account, Address, Chain, Client, Hex, TransactionReceipt, Transport } from "viem";
+import type { Account, Address, Chain, Client, Transport } from "viem";
 import type { ZodType } from "zod";
 import type { BlockRef } from "../bitcoin/types.ts";
+import type { Send } from "../evm/send.ts";
 import type { BitcoinSource } from "../sources/source.ts";
 
 /**
@@ -18,7 +19,7 @@ export interface Job {
 }
 
 export interface JobRunner {
-  /** Runs before the relayer sends its own headers, for a job that submits headers itself. */
+  /** Runs before the relayer sends its own headers. */
   beforeSync?(round: Round): Promise<void>;
 
   /** Must make no EVM call when there is nothing to do, unless the operator has asked for a job that polls. */
@@ -33,7 +34,7 @@ export interface JobContext {
    * Simulates, signs, sends and waits, under the operator's fee ceiling. Resolves with the receipt, reverted or not.
    * Throws what the simulation throws, and `SendPostponedError` when the transaction has to wait for a later round.
    */
-  send: (request: { to?: Address; data: Hex; value?: bigint; gas: bigint }) => Promise<TransactionReceipt>;
+  send: Send;
   logger: Logger;
   /** Metric names start with `btc_relay_`. */
   registry: Registry;
@@ -51,8 +52,8 @@ export interface Round {
   sourceTip: BlockRef;
   /** Whether somebody else has moved the relay's tip since the round before. */
   rivalMovedTip: boolean;
-  /** Starts the next round without waiting, for a job that has left work undone so as not to hold up the headers. */
-  again(): void;
+  /** Brings the next round forward, for a job that has left work undone so as not to hold up the headers. */
+  again(delayMs?: number): void;
 }
 
 export interface StateFormat<State> {

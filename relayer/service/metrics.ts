@@ -1,0 +1,80 @@
+import { Counter, Gauge, Registry } from "prom-client";
+import { type Health, lagOf, type Readings } from "./health.ts";
+
+export interface Metrics {
+  registry: Registry;
+  headers: Counter;
+  transactions: Counter<"event">;
+  gasUsed: Counter;
+  feesPaid: Counter;
+  reorgs: Counter<"chain">;
+  errors: Counter<"source">;
+  disagreements: Counter;
+  deliveries: Counter<"by">;
+  /** The payments job sets this, and its gauges read it at each scrape. */
+  readPayments: () => PaymentCounts;
+}
+
+export interface PaymentCounts {
+  waiting: number;
+  parked: number;
+  scannedHeight: number | undefined;
+}
+
+export function createMetrics(readings: Readings, health: () => Health): Metrics {
+  const registry = new Registry();
+
+  /** A value that is not known yet has no sample: a zero would set off alerts. */
+  function gauge(name: string, help: string, read: () => number | bigint | undefined): void {
+    const metric: Gauge = new Gauge({
+      name: `btc_relay_${name}`,
+      help,
+      registers: [registry],
+      collect() {
+        const value = read();
+        if (value === undefined) metric.remove();
+        else metric.set(Number(value));
+      },
+    });
+  }
+
+  /** Each known label starts at zero, so that `increase` sees its first event. */
+  function counter<Label extends string>(
+    name: string,
+    help: string,
+    label?: Label,
+    ...known: string[]
+  ): Counter<Label> {
+    const labelNames = label === undefined ? [] : [label];
+    const metric = new Counter({ name: `btc_relay_${name}_total`, help, labelNames, registers: [registry] });
+    for (const value of known) metric.labels(value).inc(0);
+    return metric;
+  }
+
+  const events = ["sent", "replaced", "dropped", "succeeded", "reverted"];
+  const metrics: Metrics = {
+    registry,
+    headers: counter("headers_submitted", "Headers that this relayer has submitted."),
+    transactions: counter("transactions", "What has happened to this relayer's EVM transactions.", "event", ...events),
+    gasUsed: counter("gas_used", "Gas that this relayer's transactions have used."),
+    feesPaid: counter("fees_paid_wei", "Fees paid for that gas, without a rollup's data fee."),
+    reorgs: counter("reorgs", "Reorgs that the relayer has noticed.", "chain", "bitcoin", "evm"),
+    errors: counter("errors", "Failures, by where they arose.", "source", "evm", "target", "relayer"),
+    disagreements: counter("source_disagreements", "Times that the Bitcoin sources have contradicted each other."),
+    deliveries: counter("payments_delivered", "Watched payments that reached their target.", "by", "self", "other"),
+    readPayments: () => ({ waiting: 0, parked: 0, scannedHeight: undefined }),
+  };
+
+  const secondsSince = (time: number | undefined): number | undefined =>
+    time === undefined ? undefined : Math.round(Date.now() / 1000 - time);
+  gauge("relay_height", "Height of the relay's tip.", () => readings.relayHeight);
+  gauge("source_height", "Height of the Bitcoin source's tip.", () => readings.sourceHeight);
+  gauge("lag_blocks", "How far the relay is behind the source.", () => lagOf(readings));
+  gauge("tip_age_seconds", "Time since the timestamp of the relay's tip.", () => secondsSince(readings.relayTipTime));
+  gauge("balance_wei", "Balance of the relayer's wallet.", () => readings.balance);
+  gauge("healthy", "1 if /healthz passes, else 0.", () => Number(health().healthy));
+  gauge("payments_waiting", "Payments that are found but not delivered.", () => metrics.readPayments().waiting);
+  gauge("payments_parked", "Payments that need `btc-relay retry`.", () => metrics.readPayments().parked);
+  gauge("scanned_height", "Height to which every watch is scanned.", () => metrics.readPayments().scannedHeight);
+  return metrics;
+}

@@ -1,0 +1,70 @@
+import {
+  type Account,
+  type Chain,
+  type Client,
+  formatGwei,
+  isAddressEqual,
+  parseEventLogs,
+  type Transport,
+} from "viem";
+import { parseHash } from "../bitcoin/hash.ts";
+import type { Hash } from "../bitcoin/types.ts";
+import { relayAbi } from "../evm/generated/IBtcRelay.ts";
+import type { RelayInfo } from "../evm/get-relay-info.ts";
+import { costOf } from "../evm/send.ts";
+import { createSender, type Sender, type SenderEvent } from "../evm/sender.ts";
+import type { BitcoinSource } from "../sources/source.ts";
+import type { Monitor } from "./monitor.ts";
+import type { RelayerSettings } from "./settings.ts";
+
+export interface RuntimeParameters {
+  client: Client<Transport, Chain | undefined, Account>;
+  relay: RelayInfo;
+  source: BitcoinSource;
+  settings: RelayerSettings;
+  monitor: Monitor;
+  /** Asks the relayer to stop. */
+  signal: AbortSignal;
+}
+
+/** What the parts of a relayer share. */
+export interface Runtime extends RuntimeParameters {
+  sender: Sender;
+  /** Of this relayer's transactions: how many were mined, how many of those reverted, and the last tip that one set. */
+  own: { mined: number; reverted: number; tip: Hash | undefined };
+}
+
+const MESSAGES = {
+  sent: ["debug", "sent a transaction"],
+  replaced: ["info", "replaced a pending transaction"],
+  dropped: ["warn", "the EVM node has lost a transaction; sending it again"],
+} as const;
+
+export function createRuntime(parameters: RuntimeParameters): Runtime {
+  const { client, relay, settings, monitor, signal } = parameters;
+  const { logger, metrics } = monitor;
+  const own: Runtime["own"] = { mined: 0, reverted: 0, tip: undefined };
+
+  function onEvent(event: SenderEvent): void {
+    if (event.type !== "mined") {
+      const [level, message] = MESSAGES[event.type];
+      metrics.transactions.inc({ event: event.type });
+      logger[level]({ transactionHash: event.hash, nonce: event.nonce, gwei: formatGwei(event.maxFeePerGas) }, message);
+      return;
+    }
+
+    const { receipt } = event;
+    const { gasUsed, fee } = costOf(receipt);
+    metrics.transactions.inc({ event: receipt.status === "success" ? "succeeded" : "reverted" });
+    metrics.gasUsed.inc(Number(gasUsed));
+    metrics.feesPaid.inc(Number(fee));
+    own.mined++;
+    if (receipt.status !== "success") own.reverted++;
+    const logs = receipt.logs.filter(({ address }) => isAddressEqual(address, relay.address));
+    const newTip = parseEventLogs({ abi: relayAbi, eventName: "NewTip", logs }).at(-1);
+    if (newTip !== undefined) own.tip = parseHash(newTip.args.hash);
+  }
+
+  const { maxFee: maxFeePerGas, replaceAfterMs } = settings;
+  return { ...parameters, own, sender: createSender(client, { maxFeePerGas, replaceAfterMs, signal, onEvent }) };
+}

@@ -1,0 +1,105 @@
+import { headerHash } from "../bitcoin/header.ts";
+import type { BlockRef } from "../bitcoin/types.ts";
+import { sleep } from "../common/retry.ts";
+import { readTip, type RelayTip } from "../evm/read-relay.ts";
+import type { Round } from "./job.ts";
+import type { Runtime } from "./runtime.ts";
+
+type Tips = Pick<Round, "relayTip" | "sourceTip" | "rivalMovedTip">;
+
+/** Follows the tips of both chains for the loop, the health check and the count of reorgs. */
+export interface TipReader {
+  /** One EVM call. `undefined` if either chain cannot be read, which it has reported. */
+  read(): Promise<Tips | undefined>;
+  /** Reads the relay's tip into `round` again, after a transaction. */
+  refresh(round: Round): Promise<void>;
+  /** Returns when the source has a new tip, or at `deadline`. It makes no EVM call. */
+  waitForBlock(known: BlockRef, deadline: number): Promise<void>;
+}
+
+/** After a source has woken the relayer for nothing. */
+const FALSE_ALARM_PAUSE_MS = 250;
+
+export function createTipReader({ client, relay, source, sender, own, monitor, signal }: Runtime): TipReader {
+  const { logger, metrics, readings } = monitor;
+  let relayTip: RelayTip | undefined;
+  let sourceTip: BlockRef | undefined;
+  /** Kept until a round has been told. */
+  let rivalMovedTip = false;
+
+  async function readRelay(): Promise<RelayTip> {
+    const tip = await readTip(client, relay);
+    if (relayTip !== undefined && tip.hash !== relayTip.hash) {
+      await sender.settle();
+      if (tip.chainWork < relayTip.chainWork) {
+        metrics.reorgs.inc({ chain: "evm" });
+        logger.warn(
+          { from: relayTip.height, to: tip.height },
+          "a reorg of the EVM chain has taken the relay's tip back",
+        );
+      } else if (tip.hash !== own.tip) {
+        rivalMovedTip = true;
+      }
+    }
+    if (tip.hash !== relayTip?.hash) source.hint?.([{ height: tip.height, hash: tip.hash }, relay.checkpoint]);
+    readings.relayHeight = tip.height;
+    readings.relayTipTime = tip.time;
+    return (relayTip = tip);
+  }
+
+  async function readSource(): Promise<BlockRef> {
+    const tip = await source.getTip();
+    readings.sourceHeight = tip.height;
+    // A lower tip may only be a source that is catching up. It is judged once it is as high again.
+    if (sourceTip !== undefined && (tip.hash === sourceTip.hash || tip.height < sourceTip.height)) return tip;
+    if (sourceTip !== undefined && !(await isOnSource(sourceTip))) {
+      metrics.reorgs.inc({ chain: "bitcoin" });
+      logger.warn({ stale: sourceTip.hash, height: tip.height, hash: tip.hash }, "Bitcoin has reorganised");
+    }
+    return (sourceTip = tip);
+  }
+
+  async function isOnSource({ height, hash }: BlockRef): Promise<boolean> {
+    const header = await source.getHeaders(height, 1);
+    return header.length > 0 && headerHash(header) === hash;
+  }
+
+  const report = (error: unknown): undefined => void (signal.aborted || monitor.reportError(error));
+
+  return {
+    async read() {
+      // The relay goes first: a rival cannot then have given it a block that is missing from the source's tip.
+      const onRelay = await readRelay().catch(report);
+      const onSource = await readSource().catch(report);
+      if (onRelay === undefined || onSource === undefined) {
+        readings.failedReads++;
+        return undefined;
+      }
+      if (readings.failedReads > 0) logger.info("both chains answer again");
+      readings.failedReads = 0;
+      readings.readAt = Date.now();
+      const tips = { relayTip: onRelay, sourceTip: onSource, rivalMovedTip };
+      rivalMovedTip = false;
+      return tips;
+    },
+
+    async refresh(round) {
+      round.relayTip = (await readRelay().catch(report)) ?? round.relayTip;
+      round.rivalMovedTip ||= rivalMovedTip;
+    },
+
+    async waitForBlock(known, deadline) {
+      const left = (): number => (signal.aborted ? 0 : deadline - Date.now());
+      try {
+        while (left() > 0) {
+          await source.waitForBlock(known, left(), signal);
+          if (left() <= 0 || (await source.getTip()).hash !== known.hash) return;
+          await sleep(Math.min(left(), FALSE_ALARM_PAUSE_MS), signal);
+        }
+      } catch {
+        // The next round reports a source that is down.
+        await sleep(left(), signal);
+      }
+    },
+  };
+}
