@@ -8,7 +8,7 @@ export const PAIR_SIZE = 64;
 
 const COINBASE_OUTPUT_INDEX = 0xffffffff;
 const MAX_OUTPUT_INDEX = 2 ** 17 - 1;
-const MAX_MONEY = 21_000_000n * 100_000_000n;
+export const MAX_MONEY = 21_000_000n * 100_000_000n;
 /** What 64 bytes leave for the two scripts of a transaction with one input and one output. */
 const SCRIPT_BYTES = 4;
 

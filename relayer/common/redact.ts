@@ -35,20 +35,24 @@ export function secretsOfUrl(url: string): string[] {
 
   const segments = pathname.split("/").filter((segment) => !PUBLIC_SEGMENT.test(segment));
   const values = search.split(/[?&]/).map((pair) => pair.slice(pair.indexOf("=") + 1));
-  const secrets = [password || username, ...segments, ...values].flatMap((part) => [part, percentDecode(part)]);
+  const typedPassword = /\/\/[^:]*:(.*)@/s.exec(url)?.[1] ?? "";
+  const secrets = [typedPassword, password || username, ...segments, ...values].flatMap((part) => [
+    part,
+    percentDecode(part),
+  ]);
   if (username || password) secrets.push(basicCredentials(percentDecode(username), percentDecode(password)));
   return [...new Set(secrets.filter(Boolean))];
 }
 
 /** Hides each of `secrets`, in any letter case, and redacts every URL in `text`. */
 export function scrub(text: string, secrets: readonly string[] = []): string {
+  // Secrets go first: one with a space or a quote in it would cut its URL in two.
   return secrets
     .filter((secret) => secret.length >= MIN_SECRET_LENGTH)
     .sort((a, b) => b.length - a.length)
-    .reduce(
-      (result, secret) => result.replace(new RegExp(secret.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&"), "gi"), HIDDEN),
-      text.replace(URL_IN_TEXT, redactUrlInSentence),
-    );
+    .map((secret) => new RegExp(secret.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&"), "gi"))
+    .reduce((result, secret) => result.replace(secret, HIDDEN), text)
+    .replace(URL_IN_TEXT, redactUrlInSentence);
 }
 
 function redactUrlInSentence(match: string): string {

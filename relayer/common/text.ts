@@ -30,14 +30,15 @@ function detectEncoding([first, second]: Uint8Array): "utf-8" | "utf-16le" | "ut
   return "utf-8";
 }
 
-/**
- * Tells text from Bitcoin's bytes, which start with hashes and so are never nearly all ASCII. Zeros do not count, since
- * they may be the halves of UTF-16.
- */
+/** Tells text, in any encoding, from Bitcoin's bytes, which start with small numbers and hashes. */
 export function looksLikeText(bytes: Uint8Array): boolean {
-  const sample = bytes.subarray(0, 160).filter((byte) => byte !== 0);
-  const others = sample.filter((byte) => byte > 126 || (byte < 32 && ![9, 10, 13].includes(byte)));
-  return sample.length > 0 && others.length <= 3 + sample.length / 10;
+  const start = bytes.subarray(0, 160);
+  const decoded = new TextDecoder(detectEncoding(bytes)).decode(start, { stream: true });
+  if (!/[^\P{Cc}\t\r\n]|\ufffd/u.test(decoded)) return true;
+
+  // Damaged text, or a legacy code page, is still nearly all ASCII. Zeros may be the halves of UTF-16.
+  const sample = start.filter((byte) => byte !== 0);
+  return sample.filter((byte) => byte > 126 || byte < 9).length < sample.length / 10;
 }
 
 /** Outside text made safe for one line of a terminal, log or error, and cut to `maxLength` characters. */

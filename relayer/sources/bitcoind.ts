@@ -172,7 +172,7 @@ class BitcoindSource implements BitcoinSource {
   }
 
   async #readBlock(block: BlockRef): Promise<Uint8Array> {
-    const hex = await this.#askAbout(block, this.#rpc.call("getblock", [block.hash, false], z.string(), BLOCK_LIMIT));
+    const hex = await this.#askAbout(block, this.#rpc.call("getblock", [block.hash, 0], z.string(), BLOCK_LIMIT));
     return checkReply(this.name, () => fromHex(hex, "the block"));
   }
 

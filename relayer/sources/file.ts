@@ -80,8 +80,10 @@ class FileSource implements BitcoinSource {
     );
     const range = hinted[0] ?? ranges.at(-1)!;
 
-    // Reading a file checks it, so a damaged one is found before anything is done with the others.
-    for (const file of placed) if (file.kind === "headers" && covers(range, file.first)) await this.#store.run(file);
+    // Reading a file checks it, and this reads across each joint: damage is found before any header is used.
+    for (const { kind, first } of placed) {
+      if (kind === "headers" && covers(range, first)) await this.getHeaders(Math.max(range.first, first - 1), 2);
+    }
     return readBlockRef(this, range.last);
   }
 

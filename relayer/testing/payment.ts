@@ -2,6 +2,8 @@ import { opcodes, script as scripts, Transaction } from "bitcoinjs-lib";
 import { addressToScript } from "../bitcoin/address.ts";
 import { encodeUint32, fromHex, type Hex } from "../bitcoin/bytes.ts";
 import { fromWireHash, hash256, parseHash, toWireHash } from "../bitcoin/hash.ts";
+import { MAX_MONEY } from "../bitcoin/merkle.ts";
+import { UsageError } from "../common/errors.ts";
 
 /** A regtest address, or an output script as bytes or `0x` hex. */
 export type Payee = string | Uint8Array;
@@ -24,6 +26,10 @@ export const asBytes = (value: string | Uint8Array): Uint8Array => (typeof value
 export function buildPayment(to: Payee, satoshis: bigint | number, serial: number, options: PayOptions): Uint8Array {
   const { data, witness, spends = { txid: fromWireHash(hash256(encodeUint32(serial))), index: 0 } } = options;
   const script = typeof to === "string" && !/^0x/i.test(to) ? addressToScript(to, "regtest") : asBytes(to);
+
+  if (!Number.isInteger(Number(satoshis)) || satoshis < 0 || satoshis > MAX_MONEY) {
+    throw new UsageError(`${satoshis} is not a whole number of satoshis from 0 to 21 million BTC`);
+  }
 
   const transaction = new Transaction();
   transaction.version = 2;

@@ -30,7 +30,7 @@ const isRecord = (value: unknown): value is Record<string, unknown> => typeof va
  */
 export function parseProof(input: string | Uint8Array): ParsedProof {
   if (input.length > MAX_PROOF_BYTES) throw new MalformedDataError(`the proof is over ${MAX_PROOF_BYTES} bytes long`);
-  if (typeof input !== "string" && input.length > 0 && !looksLikeText(input)) return readTxOutProof(input);
+  if (typeof input !== "string" && !looksLikeText(input)) return readTxOutProof(input);
 
   const text = (typeof input === "string" ? input : decodeText(input, "the proof")).trim();
   if (!text) throw new MalformedDataError("the proof is empty", { hint: FORMATS_HINT });
