@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.24;
+
+import {BitcoinHash} from "../../../contracts/libraries/BitcoinHash.sol";
+import {BitcoinHeader, Header} from "../../../contracts/libraries/BitcoinHeader.sol";
+import {Plain} from "./Plain.sol";
+
+contract BitcoinHeaderTest {
+    function testHashesAsSha256Twice(bytes memory data, bytes32 left, bytes32 right) external view {
+        bytes32 before = keccak256(data);
+        assert(BitcoinHash.hash256(data) == Plain.hash256(data));
+        assert(BitcoinHash.hashPair(left, right) == Plain.hash256(abi.encodePacked(left, right)));
+        assert(keccak256(data) == before);
+    }
+
+    function testReversesByteByByte(bytes32 hash) external pure {
+        assert(uint256(BitcoinHash.reverse(hash)) == Plain.littleEndian(abi.encodePacked(hash), 0, 32));
+    }
+
+    function testReadsEveryFieldOfAnyHeaderInABatch(bytes32 seed, uint8 count, uint8 index) external view {
+        count = (count % 4) + 1;
+        index %= count;
+        bytes memory headers = Plain.randomBytes(seed, 80 * uint256(count));
+        bytes memory raw = Plain.slice(headers, 80 * uint256(index), 80);
+
+        _assertReads(BitcoinHeader.headerAt(headers, index), raw);
+        if (index > 0) _assertReads(BitcoinHeader.headerAt(headers, index - 1).next(), raw);
+        if (index + 1 < count) _assertReads(BitcoinHeader.headerAt(headers, index + 1).previous(), raw);
+        assert(BitcoinHeader.count(headers.length) == count);
+    }
+
+    function testCopiesTheFirstHeaderToMemoryOfItsOwn(bytes32 seed, uint8 count) external view {
+        this.assertFirst(Plain.randomBytes(seed, 80 * (uint256(count % 3) + 1)));
+    }
+
+    function assertFirst(bytes calldata headers) external view {
+        Header header = BitcoinHeader.first(headers);
+        // Allocated after the copy, which it would overwrite if that had not moved the free pointer.
+        _assertReads(header, headers[:80]);
+    }
+
+    function _assertReads(Header header, bytes memory raw) private view {
+        assert(header.version() == int32(uint32(Plain.littleEndian(raw, 0, 4))));
+        assert(uint256(header.parent()) == Plain.littleEndian(raw, 4, 32));
+        assert(uint256(header.merkleRoot()) == Plain.littleEndian(raw, 36, 32));
+        assert(header.time() == Plain.littleEndian(raw, 68, 4));
+        assert(header.bits() == Plain.littleEndian(raw, 72, 4));
+        assert(header.nonce() == Plain.littleEndian(raw, 76, 4));
+        assert(header.wireParent() == bytes32(Plain.slice(raw, 4, 32)));
+        assert(header.wireMerkleRoot() == bytes32(Plain.slice(raw, 36, 32)));
+        assert(header.wireHash() == Plain.hash256(raw));
+        assert(uint256(header.hash()) == Plain.littleEndian(abi.encodePacked(Plain.hash256(raw)), 0, 32));
+    }
+}

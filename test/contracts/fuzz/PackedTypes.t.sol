@@ -1,0 +1,64 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.24;
+
+import {Chain} from "../../../contracts/libraries/Consensus.sol";
+import {Epoch, EpochLib} from "../../../contracts/libraries/Epoch.sol";
+import {RecentTimes} from "../../../contracts/libraries/RecentTimes.sol";
+import {Rules, RulesLib} from "../../../contracts/libraries/Rules.sol";
+import {Target} from "../../../contracts/libraries/Target.sol";
+import {TipState, TipStateLib} from "../../../contracts/libraries/TipState.sol";
+
+/// @notice Each packed word gives back what went in, whatever its other fields hold.
+contract PackedTypesTest {
+    function testEpochAddsOneBlocksWorkForEachHeight(
+        uint256 target,
+        uint32 time,
+        uint32 height,
+        uint120 work,
+        uint64 id
+    ) external pure {
+        uint256 bits = Target.compact(Target.expand(0x14010000) + ((target / 4) >> (id % 128)));
+        uint256 later = time % 2016;
+        Epoch epoch = EpochLib.create(bits, time, height, work);
+        assert(epoch.id() == 0);
+
+        epoch = epoch.withId(id);
+        assert(epoch.id() == id && epoch.bits() == bits && epoch.startTime() == time);
+        assert(epoch.chainWorkAt(height) == work);
+        assert(epoch.chainWorkAt(height + later) == work + later * Target.work(bits));
+    }
+
+    function testTipStateKeepsItsFieldsApart(uint32 height, uint256 times, bool late, bool pending) external pure {
+        Chain memory chain;
+        chain.height = height;
+        chain.times = RecentTimes.wrap(times % 2 ** 222);
+        chain.epoch = EpochLib.create(0x1c00ffff, 0, 0, 0);
+        chain.bits = late ? 0x1d00ffff : 0x1c00ffff;
+        TipState tip = TipStateLib.from(chain);
+        assert(!tip.isPending());
+
+        tip = tip.withPending(!pending).withPending(pending);
+        assert(tip.height() == height && tip.isLate() == late && tip.isPending() == pending);
+        assert(RecentTimes.unwrap(tip.times()) == times % 2 ** 222);
+    }
+
+    function testRulesKeepTheirFieldsApart(
+        bool[3] memory has,
+        uint32 limit,
+        uint24[3] memory gaps,
+        uint32 height
+    ) external pure {
+        uint256 flags =
+            (has[0] ? RulesLib.RETARGETS : 0) + (has[1] ? RulesLib.LATE_BLOCKS : 0) + (has[2] ? RulesLib.BIP94 : 0);
+        uint256[3] memory from = [gaps[0], uint256(gaps[0]) + gaps[1], uint256(gaps[0]) + gaps[1] + gaps[2]];
+        Rules rules = RulesLib.create(flags, limit, from[0], from[1], from[2]);
+        assert(rules.retargets() == has[0] && rules.allowsLateBlocks() == has[1] && rules.enforcesBip94() == has[2]);
+        assert(rules.limitBits() == limit);
+
+        uint256 near = from[height % 3] + ((height / 3) % 2);
+        if (near > 0) --near;
+        int256 version = type(int32).min;
+        for (uint256 i = 0; i < 3; ++i) if (near >= from[i]) version = int256(i + 2);
+        assert(rules.minVersion(near) == version);
+    }
+}
