@@ -71,6 +71,18 @@ export { writeProof, type WriteProofOptions } from "./evm/write-proof.ts";
 export { readProof, type ReadProofOptions } from "./sources/resolve-proof.ts";
 export { readWitnessProof } from "./sources/resolve-witness.ts";
 
+// Checking a proof with no EVM. `btc-relay/offline` has these for a browser.
+export {
+  checkProof,
+  enoughConfirmations,
+  enoughWork,
+  paysAtLeast,
+  type ProofCheck,
+  type ProofVerdict,
+  spendsOutpoint,
+  validHeaderChain,
+} from "./bitcoin/checks.ts";
+
 // Bitcoin, with no I/O.
 export { addressToScript, scriptToAddress } from "./bitcoin/address.ts";
 export { type ChainState, extendChain, startChain } from "./bitcoin/chain.ts";

@@ -66,6 +66,19 @@ export function expectedBits(parent: ChainState, time: number): number {
 }
 
 /**
+ * Whether a block at `height` can have `bits` after its parent's, whatever the times were. Bitcoin Core's
+ * `PermittedDifficultyTransition`.
+ */
+export function permitsTransition(params: ConsensusParams, height: number, parentBits: number, bits: number): boolean {
+  if (params.allowsLateBlocks) return true;
+  if (!startsEpoch(height)) return bits === parentBits;
+
+  const targetAfter = (timespan: number): bigint => bitsToTarget(retarget(params, parentBits, timespan)) ?? 0n;
+  const target = bitsToTarget(bits) ?? 0n;
+  return target >= targetAfter(0) && target <= targetAfter(Infinity);
+}
+
+/**
  * The first rule that `header` breaks as the child of `parent`, if any.
  * @param now The clock, in seconds.
  */

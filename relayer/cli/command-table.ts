@@ -131,6 +131,7 @@ export const COMMANDS: CommandSpec[] = [
     flags: [
       TX_HEIGHT,
       { flag: "--durable", help: "carry the headers that keep it valid for good on BtcRelayLite" },
+      { flag: "--headers <n>", help: "carry at least this many headers, as confirmations for verify --offline" },
       { flag: "--witness", help: "prove its witness too; needs a source of whole blocks" },
       {
         flag: "--format <format>",
@@ -149,6 +150,10 @@ export const COMMANDS: CommandSpec[] = [
       { flag: "--witness", help: "verify its witness too (default for a proof that has one)" },
       TX_HEIGHT,
       { flag: "--confirmations <n>", help: "the least depth to accept (default: the relay's own)" },
+      { flag: "--offline", help: "check it here, with no relay and no EVM node" },
+      { flag: "--min-work <hashes>", help: "offline: the least work of its headers, such as 1e24" },
+      { flag: "--pays <address=satoshis>", help: "offline: it must pay this much; repeatable", repeatable: true },
+      { flag: "--spends <txid:index>", help: "offline: it must spend this output; repeatable", repeatable: true },
     ],
     load: () => import("./commands/verify.ts"),
   },

@@ -1,20 +1,33 @@
+import { fromHex, toHex } from "../../bitcoin/bytes.ts";
 import { proofToJson } from "../../bitcoin/formats/json.ts";
 import { PROOF_FORMATS } from "../../bitcoin/formats/names.ts";
 import { splitWitness } from "../../bitcoin/formats/witness.ts";
-import type { ProvenTx } from "../../bitcoin/proof.ts";
-import { UsageError } from "../../common/errors.ts";
+import { countHeaders } from "../../bitcoin/header.ts";
+import { type ProvenTx, toInclusion } from "../../bitcoin/proof.ts";
+import { BtcRelayError, UsageError } from "../../common/errors.ts";
+import { withDescendants } from "../../evm/proof-headers.ts";
 import { buildProof, type BuildProofParameters, proveTx } from "../../evm/prove-tx.ts";
 import { readTip } from "../../evm/read-relay.ts";
+import { moreBlocks } from "../../evm/revert.ts";
 import { writeProof } from "../../evm/write-proof.ts";
 import { addWitness } from "../../sources/resolve-witness.ts";
+import type { BitcoinSource } from "../../sources/source.ts";
 import type { Context } from "../context.ts";
 import { address, hash, height, integer, oneOf, parseValue } from "../values.ts";
+
+const MAX_HEADERS = 2016;
 
 export async function run(context: Context): Promise<void> {
   const { output, settings } = context;
   const txid = parseValue("the txid", hash, context.args[0]);
   const request = { txid, height: context.flag("height", height), durable: context.flags.durable === true };
   const format = context.flag("format", oneOf(PROOF_FORMATS)) ?? "json";
+  const headerCount = context.flag("headers", integer(1, MAX_HEADERS)) ?? 1;
+  if (headerCount > 1 && format !== "json" && format !== "calldata") {
+    throw new UsageError(`--format ${format} has no place for later headers`, {
+      hint: "Leave --format or --headers out.",
+    });
+  }
   const call = { target: context.flag("target", address), confirmations: context.flag("confirmations", integer(0)) };
   if (format !== "calldata" && (call.target !== undefined || call.confirmations !== undefined)) {
     throw new UsageError("--target and --confirmations shape a call, so they need --format calldata");
@@ -26,12 +39,13 @@ export async function run(context: Context): Promise<void> {
     throw new UsageError(`--format ${format} has no place for a witness`, { hint: "Leave --format or --witness out." });
   }
 
-  const { proven, requiredConfirmations } =
+  const { proven: shortest, requiredConfirmations } =
     settings.relay === undefined
       ? { proven: await buildProof(await context.getSource(), request), requiredConfirmations: undefined }
       : await proveForRelay(context, request);
 
   const source = await context.getSource();
+  const proven = await withHeaders(source, shortest, headerCount);
   if (context.flags.witness) {
     const [withCoinbase, witness] = splitWitness(await addWitness(source, proven));
     const json = { ...proofToJson(withCoinbase), witness };
@@ -44,6 +58,16 @@ export async function run(context: Context): Promise<void> {
   else if (format === "calldata" || format === "gettxoutproof")
     output.result({ ...proofToJson(proven), hex: text }, text);
   else output.print(text);
+}
+
+async function withHeaders(source: BitcoinSource, proven: ProvenTx, count: number): Promise<ProvenTx> {
+  if (countHeaders(fromHex(proven.proof.headers)) >= count) return proven;
+
+  const inclusion = toInclusion(proven);
+  const last = inclusion.height + count - 1;
+  const missing = last - (await source.getTip()).height;
+  if (missing > 0) throw new BtcRelayError(`a proof with ${count} headers needs ${moreBlocks(missing)}`);
+  return { ...proven, proof: { ...proven.proof, headers: toHex(await withDescendants(source, inclusion, last)) } };
 }
 
 async function proveForRelay(

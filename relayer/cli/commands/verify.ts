@@ -17,6 +17,7 @@ import type { BitcoinSource } from "../../sources/source.ts";
 import type { Context } from "../context.ts";
 import { counted } from "../format.ts";
 import { hash, height as blockHeight, integer, parseValue, text } from "../values.ts";
+import { verifyOffline } from "./verify-offline.ts";
 
 interface Request {
   txid: Hash | undefined;
@@ -39,10 +40,18 @@ export async function run(context: Context): Promise<void> {
     witness: context.flags.witness === true,
   };
 
-  let verdicts: Verdict[];
-  if (path !== undefined) verdicts = await verifyFile(context, path, request);
-  else if (txid !== undefined) verdicts = [await verifyFromSource(context, { ...request, txid })];
-  else throw new UsageError("there is nothing to verify", { hint: "Give a txid, or --proof FILE." });
+  if (path === undefined && txid === undefined) {
+    throw new UsageError("there is nothing to verify", { hint: "Give a txid, or --proof FILE." });
+  }
+  if (context.flags.offline) return verifyOffline(context, { ...request, path });
+  if (["minWork", "pays", "spends"].some((flag) => context.flags[flag] !== undefined)) {
+    throw new UsageError("--min-work, --pays and --spends are checked without a relay, so they need --offline");
+  }
+
+  const verdicts =
+    path === undefined
+      ? [await verifyFromSource(context, { ...request, txid: txid! })]
+      : await verifyFile(context, path, request);
 
   context.output.result(
     { ...verdicts[0], txids: verdicts.map((verdict) => verdict.txid) },
