@@ -101,7 +101,7 @@ class ElectrumSource implements BitcoinSource {
   }
 
   getBlock(): Promise<Uint8Array> {
-    const hint = "Add a source that does: bitcoind, esplora+https://, p2p:// or blockdn+https://.";
+    const hint = "Add a source that does: bitcoind, Esplora, P2P or block-dn.";
     return Promise.reject(new SourceError("unsupported", this.name, "does not serve whole blocks", { hint }));
   }
 

@@ -23,7 +23,7 @@ const MAX_HISTORY_LENGTH = 100_000;
 const MAX_PAGE_LENGTH = 1000;
 const MAX_OUTPUTS = 120_000;
 const PARALLEL_PAGES = 4;
-const SCAN_INSTEAD = "Watch with a source that scans blocks: bitcoind, p2p:// or blockdn+https://.";
+const SCAN_INSTEAD = "Watch with a source that scans blocks: bitcoind, P2P or block-dn.";
 
 const blockSchema = z.object({
   id: hashSchema,

@@ -55,6 +55,10 @@ class P2pSource implements BitcoinSource {
     throw new SourceError("not-found", this.name, `has no block ${hash} at height ${height}`);
   }
 
+  getBlockHeight(hash: Hash): Promise<number | undefined> {
+    return this.#inTurn((chain) => chain.getBlockHeight(hash));
+  }
+
   async getBlock(block: BlockRef): Promise<Uint8Array> {
     return checkBlock(this.name, await this.#uncheckedBlock(block), block);
   }

@@ -29,8 +29,8 @@ export function sourceClosed(source: string): SourceError {
 
 class DroppedError extends SourceError {}
 
-export function connectionDropped(source: string): SourceError {
-  return new DroppedError("unreachable", source, "closed the connection");
+export function connectionDropped(source: string, hint?: string): SourceError {
+  return new DroppedError("unreachable", source, "closed the connection", { hint });
 }
 
 /** Whether `error`, ours or Node's, says that the other side ended a connection that had been open. */
@@ -75,7 +75,7 @@ export function parseEndpoint(
   url: URL,
   parameters: readonly string[] = [],
 ): { host: string; port: number | undefined } {
-  const usage = { hint: `Write it as ${url.protocol}//HOST:PORT${parameters.map((key) => `[?${key}=…]`).join("")}.` };
+  const usage = { hint: `Give only its host and port${parameters.map((key) => `, and ?${key}= if needed`).join("")}.` };
   const name = redactUrl(url);
   if (!url.hostname) throw new UsageError(`source ${name} has no host`, usage);
   if (url.username || url.password) throw new UsageError(`source ${name} takes no login`, usage);
@@ -91,7 +91,7 @@ export function httpUrlOf(url: URL): URL {
   const inner = url.href.replace(/^[a-z]+\+/, "");
   if (url.hostname && URL.canParse(inner)) return new URL(inner);
   throw new UsageError(`source ${redactUrl(url)} has no valid host`, {
-    hint: `Write it as ${url.protocol}//HOST/PATH.`,
+    hint: "Check its host and port.",
   });
 }
 

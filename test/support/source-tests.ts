@@ -1,6 +1,7 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { expect } from "chai";
 import type { BlockRef } from "../../relayer/bitcoin/types.ts";
+import { scrub } from "../../relayer/common/redact.ts";
 import { SourceError, type SourceErrorKind } from "../../relayer/sources/errors.ts";
 import { openSource, type OpenSourceOptions } from "../../relayer/sources/open.ts";
 import { createRegtestChain } from "../../relayer/testing/regtest-chain.ts";
@@ -57,6 +58,8 @@ export async function expectRefusal(
   if (!(error instanceof SourceError)) throw error;
   expect(error.kind, error.message).to.be.oneOf([kind].flat());
   expect(error.message).to.not.match(/\p{Cc}/u);
+  // The command line hides whatever looks like a secret in a URL, so a hint must not spell out one that does.
+  expect(scrub(error.hint ?? "")).to.equal(error.hint ?? "");
   if (typeof message === "string") expect(error.message).to.include(message);
   else expect(error.message).to.match(message);
   return error;

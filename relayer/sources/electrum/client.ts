@@ -2,7 +2,7 @@ import { z } from "zod";
 import { printable } from "../../common/text.ts";
 import { SourceError } from "../errors.ts";
 import { parseReply } from "../replies.ts";
-import { isDropped, sourceClosed } from "../transport.ts";
+import { connectionDropped, isDropped, sourceClosed } from "../transport.ts";
 import { type ConnectionOptions, ElectrumConnection, ElectrumRefusal } from "./connection.ts";
 import type { ElectrumEndpoint } from "./socket.ts";
 
@@ -58,7 +58,8 @@ export class ElectrumClient {
       throw new SourceError("unsupported", name, problem, { hint: "Use another Electrum server." });
     } catch (error) {
       connection.close(error as Error);
-      throw error;
+      if (!isDropped(error) || this.#endpoint.tls) throw error;
+      throw connectionDropped(name, "If this is its TLS port, start the URL with electrum+ssl.");
     }
   }
 }

@@ -1,6 +1,8 @@
-import { concatBytes, viewOf } from "../../bitcoin/bytes.ts";
+import { concatBytes, equalBytes, viewOf } from "../../bitcoin/bytes.ts";
+import { toWireHash } from "../../bitcoin/hash.ts";
 import { headerHash } from "../../bitcoin/header.ts";
 import { workOfBits } from "../../bitcoin/target.ts";
+import type { Hash } from "../../bitcoin/types.ts";
 import { backwardSteps, type Landmark } from "./landmarks.ts";
 
 /** A run keeps its newest headers, up to this many. */
@@ -34,6 +36,15 @@ export class HeaderRun {
     const count = height - this.base.height;
     const work = this.tip.work && this.tip.work - totalWork(this.#headers.slice(count));
     return { height, hash: headerHash(this.#headers[count - 1]!), work };
+  }
+
+  heightOf(hash: Hash): number | undefined {
+    if (hash === this.tip.hash) return this.tip.height;
+
+    // Each other block's hash stands in its child, so nothing needs hashing.
+    const wanted = toWireHash(hash);
+    const child = this.#headers.findLastIndex((header) => equalBytes(header.subarray(4, 36), wanted));
+    return child < 0 ? undefined : this.base.height + child;
   }
 
   /** Its blocks for a locator, highest first. */

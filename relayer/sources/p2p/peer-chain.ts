@@ -3,7 +3,7 @@ import { genesisHeader } from "../../bitcoin/genesis.ts";
 import { countHeaders, decodeHeader } from "../../bitcoin/header.ts";
 import { NETWORK_PARAMS } from "../../bitcoin/networks.ts";
 import { hasProofOfWork, workOfBits } from "../../bitcoin/target.ts";
-import type { BlockRef, Network } from "../../bitcoin/types.ts";
+import type { BlockRef, Hash, Network } from "../../bitcoin/types.ts";
 import { SourceError } from "../errors.ts";
 import { HeaderRun } from "./header-run.ts";
 import { type Landmark, Landmarks } from "./landmarks.ts";
@@ -45,6 +45,11 @@ export class PeerChain {
   async getTip(): Promise<BlockRef> {
     const { height, hash } = (await this.#followTip()).tip;
     return { height, hash };
+  }
+
+  /** Only among the headers that are kept under the tip. */
+  async getBlockHeight(hash: Hash): Promise<number | undefined> {
+    return (await this.#followTip()).heightOf(hash);
   }
 
   /** The caller checks that the pieces link. */

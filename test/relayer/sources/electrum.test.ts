@@ -196,6 +196,11 @@ describe("the Electrum source", () => {
       }
     });
 
+    it("suggests TLS when a plain connection is dropped at once", async () => {
+      const source = await open((await setUp()).bare.replace("+ssl", "+tcp"));
+      expect((await expectRefusal(source.getTip(), "unreachable")).hint).to.include("electrum+ssl");
+    });
+
     it("has the usual ports by default", () => {
       expect(parseElectrumUrl(new URL("electrum+tcp://[::1]"))).to.include({ host: "::1", port: 50001, tls: false });
       expect(parseElectrumUrl(new URL("ELECTRUM+SSL://LocalHost/"))).to.include({ host: "localhost", port: 50002 });

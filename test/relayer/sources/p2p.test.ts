@@ -63,6 +63,14 @@ describe("the P2P source", () => {
       expect(countOf(served.requests, "getheaders")).to.equal(2);
     });
 
+    it("tells the height of a block that it has kept", async () => {
+      const chain = minedChain(30);
+      const { source } = await serve(startP2p, chain);
+      source.hint!([refOf(chain.blockAt(20))]);
+      const heights = await Promise.all([30, 29, 20, 19].map((h) => source.getBlockHeight!(chain.blockAt(h).hash)));
+      expect(heights).to.deep.equal([30, 29, 20, undefined]);
+    });
+
     it("passes over hints that the peer does not have", async () => {
       const chain = minedChain(30);
       const rival = chain.fork(20);
