@@ -80,7 +80,7 @@ export interface StatusJson {
   blocks: BlockJson[];
   submissions: SubmissionJson[];
   /** `null` unless the server was given a HeaderRequests contract. */
-  requests: { address: Address; count: number; open: RequestJson[] } | null;
+  requests: { address: Address; open: RequestJson[]; omitted: number } | null;
   /** Under `demo --serve`: a transaction to try. */
   demo: { txid: string; height: number; target: Address } | null;
   /** The parts that could not be read. */

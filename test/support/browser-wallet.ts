@@ -3,7 +3,7 @@ import { toHex } from "viem";
 import type { Anvil } from "../../relayer/testing/anvil.ts";
 
 export interface WalletOptions {
-  /** The chain that the wallet starts on. The node's by default. */
+  /** The chain that the wallet starts on. anvil's by default. */
   chainId?: number;
   /** Methods that its user declines. */
   declines?: string[];
@@ -11,16 +11,15 @@ export interface WalletOptions {
   beforeSend?: (transaction: Record<string, string>) => Promise<unknown>;
 }
 
-/** An EIP-1193 wallet at `window.ethereum`, which sends from one of anvil's unlocked accounts. */
-export function createWallet(anvil: Anvil, options: WalletOptions = {}) {
-  const account = anvil.clientFor(anvil.privateKeys[1]).account.address;
+/** An EIP-1193 wallet at `window.ethereum`, which sends from anvil's first account. */
+export function createWallet(anvil: Pick<Anvil, "url">, options: WalletOptions = {}) {
   const calls: string[] = [];
-  let chainId = toHex(options.chainId ?? anvil.client.chain.id);
+  let chainId = toHex(options.chainId ?? 31337);
 
   async function answer(method: string, params: Record<string, string>[]) {
     calls.push(method);
     if (options.declines?.includes(method)) return { error: { code: 4001, message: "User rejected the request." } };
-    if (method === "eth_requestAccounts") return { result: [account] };
+    if (method === "eth_requestAccounts") method = "eth_accounts";
     if (method === "eth_chainId") return { result: chainId };
     if (method === "wallet_switchEthereumChain") {
       chainId = params[0].chainId as typeof chainId;
@@ -42,5 +41,5 @@ export function createWallet(anvil: Anvil, options: WalletOptions = {}) {
     }`);
   }
 
-  return { account, calls, prepare };
+  return { calls, prepare };
 }

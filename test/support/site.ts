@@ -1,4 +1,4 @@
-import { createClient, custom, type Hex } from "viem";
+import { createClient, custom, getAddress, type Hex } from "viem";
 import { btcRelayAbi, btcRelayBytecode } from "../../relayer/evm/generated/BtcRelay.ts";
 import { btcRelayLiteAbi, btcRelayLiteBytecode } from "../../relayer/evm/generated/BtcRelayLite.ts";
 import type { BitcoinSource } from "../../relayer/sources/source.ts";
@@ -37,7 +37,7 @@ export async function createSite(
   const mined = async (hash: Promise<Hex>) =>
     anvil.client.waitForTransactionReceipt({ hash: await hash, pollingInterval: 20 });
   const deploy = async (abi, bytecode: Hex, args: unknown[] = []) =>
-    (await mined(anvil.client.deployContract({ abi, bytecode, args }))).contractAddress!;
+    getAddress((await mined(anvil.client.deployContract({ abi, bytecode, args }))).contractAddress!);
   const [abi, bytecode] = kind === "full" ? [btcRelayAbi, btcRelayBytecode] : [btcRelayLiteAbi, btcRelayLiteBytecode];
   const relay = await deploy(abi, bytecode, [4, chain.checkpoint(), 3n]);
 

@@ -1,4 +1,4 @@
-import { type Address, toHex } from "viem";
+import type { Address } from "viem";
 import type { BlockRef } from "../../bitcoin/types.ts";
 import { EvmError } from "../../evm/errors.ts";
 import { findCommonAncestor } from "../../evm/find-common-ancestor.ts";
@@ -10,6 +10,7 @@ import { createQueue } from "../queue.ts";
 import { readMainBlocks, readMissingBlocks, readStaleBlocks } from "./blocks.ts";
 import { type ApiContext, type PlacedRelay, relayJson } from "./context.ts";
 import { createHistory } from "./history.ts";
+import { createRequestsReader } from "./requests.ts";
 
 /** Bitcoin's slowest blocks take over two hours, and a header's time can be an hour or so early. */
 const STALE_AFTER_S = 3 * 3_600;
@@ -34,7 +35,7 @@ export function createStatusReader(context: ApiContext, options: StatusOptions):
 
   const readStanding = part((relay) => compare(context, relay));
   const readHistory = part((relay) => (history ??= createHistory(client, relay.address))(relay.checkpoint.height));
-  const readRequests = part(async () => null);
+  const readRequests = options.requests && part(createRequestsReader(client, options.requests));
   const drawn = createCache<BlockJson[]>({ ttlMs: Infinity, maxSize: 1 });
 
   async function read(): Promise<StatusJson> {
@@ -47,7 +48,7 @@ export function createStatusReader(context: ApiContext, options: StatusOptions):
     const [standing, past, requests] = await Promise.all([
       readStanding(relay).catch(noting("source")),
       readHistory(relay).catch(noting("submissions")),
-      readRequests(relay).catch(noting("requests")),
+      readRequests?.(relay).catch(noting("requests")),
     ]);
 
     const { height, hash, time } = standing?.status ?? (await readTip(client, relay));

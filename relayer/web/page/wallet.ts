@@ -9,15 +9,19 @@ import {
   getContractError,
   type Hex,
   isAddressEqual,
+  parseAbi,
   parseEventLogs,
 } from "viem";
 import { getChainId, getCode, requestAddresses, switchChain, waitForTransactionReceipt } from "viem/actions";
+import { printable } from "../../common/text.ts";
 import { relayAbi } from "../../evm/generated/IBtcRelay.ts";
 import type { ProofJson } from "../api-types.ts";
 import { Problem } from "./api.ts";
 
 const USER_REJECTED = 4001;
-const MAX_REASON_LENGTH = 300;
+
+/** With the one error that every `BitcoinTxReceiver` has. */
+const abi = [...relayAbi, ...parseAbi(["error AlreadyProcessed(bytes32 txid)"])] as const;
 
 type Wallet = ReturnType<typeof connect>;
 
@@ -31,7 +35,7 @@ export async function relayThroughWallet(
 ): Promise<{ hash: Hex; result: bigint }> {
   const wallet = connect();
   const args = [rawTx, { ...proof, height: BigInt(proof.height), index: BigInt(proof.index) }, target] as const;
-  const call = { abi: relayAbi, functionName: "relayTx", args } as const;
+  const call = { abi, functionName: "relayTx", args } as const;
   let hash: Hex | undefined;
   try {
     onStep("Waiting for the wallet…");
@@ -95,11 +99,12 @@ function explain(error: unknown): string {
   }
   const revert = error.walk((cause) => cause instanceof ContractFunctionRevertedError);
   if (!(revert instanceof ContractFunctionRevertedError)) {
-    return `the wallet failed: ${(error.details || error.shortMessage).slice(0, MAX_REASON_LENGTH)}`;
+    return `the wallet failed: ${printable(error.details || error.shortMessage)}`;
   }
   const { data, reason, signature } = revert;
   if (data?.errorName === "TargetHasNoCode") return "there is no contract at the target's address";
+  if (data?.errorName === "AlreadyProcessed") return "the target has already been given this transaction";
   const named = data && `${data.errorName}(${(data.args ?? []).join(", ")})`;
   const cause = reason ?? named ?? (signature ? `the target's own error ${signature}` : "no reason given");
-  return `the call would revert: ${cause.slice(0, MAX_REASON_LENGTH)}`;
+  return `the call would revert: ${printable(cause)}`;
 }

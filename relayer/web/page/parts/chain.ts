@@ -41,7 +41,7 @@ export function chainPicture({ blocks, required, sourceHeight }: ChainData): Chi
   const key = (kind: string, text: string): Child => h("li", {}, h("span", { class: `swatch ${kind}` }), text);
   const has = (state: string): boolean => blocks.some((block) => block.state === state);
   return [
-    h("div", { class: "scroller" }, picture),
+    scroller(picture, placed.find(({ block }) => block.state === "main" && block.height === tipHeight)?.x ?? 0),
     h(
       "ul",
       { class: "legend" },
@@ -51,6 +51,13 @@ export function chainPicture({ blocks, required, sourceHeight }: ChainData): Chi
       has("stale") && key("stale", "Lost to a fork"),
     ),
   ];
+}
+
+/** Opens at the newest end, unless that would hide the relay's tip, as on a phone when the source is well ahead. */
+function scroller(picture: SVGElement, tipX: number): HTMLElement {
+  const element = h("div", { class: "scroller" }, picture);
+  requestAnimationFrame(() => (element.scrollLeft = tipX - MARGIN - (element.scrollWidth - element.clientWidth)));
+  return element;
 }
 
 function place(blocks: BlockJson[]): Placed[] {

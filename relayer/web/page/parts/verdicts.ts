@@ -47,7 +47,7 @@ export function proofWords({ verdict, proof, relay }: ProofJson): Words {
   const { state, confirmations, missingBlocks, revert } = verdict;
   const required = number(relay.requiredConfirmations);
   if (state === "verified") {
-    const text = `The contract accepts this proof, with ${count(confirmations, "confirmation")}. It requires ${required}.`;
+    const text = `The contract accepts this proof. It has ${count(confirmations, "confirmation")} and needs ${required}.`;
     return ["good", "Verified by the relay", text];
   }
   if (state === "waiting") {

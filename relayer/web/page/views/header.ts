@@ -35,7 +35,7 @@ export function headerView({ id }: Route, signal: AbortSignal): Child {
 }
 
 function details(header: HeaderJson): Child {
-  const { height, hash, parent, merkleRoot, time, version, bits, nonce, raw } = header;
+  const { height, hash, parent, merkleRoot, time, version, bits, nonce, raw, state } = header;
   const step = (label: string, to: number): Child =>
     to >= 0 && h("a", { class: "button", href: headerLink(to) }, label);
   const actions = [
@@ -50,7 +50,12 @@ function details(header: HeaderJson): Child {
       actions,
       facts([
         ["Hash", code(hash)],
-        ["Parent", height === 0 ? code(parent) : h("a", { href: headerLink(parent) }, code(parent))],
+        [
+          "Parent",
+          height === 0
+            ? code(parent)
+            : h("a", { href: headerLink(state === "main" ? height - 1 : parent) }, code(parent)),
+        ],
         ["Merkle root", code(merkleRoot)],
         ["Time", [date(time), note(` ${time}`)]],
         ["Version", code(`0x${(version >>> 0).toString(16).padStart(8, "0")}`)],

@@ -126,10 +126,14 @@ function requestsCard({ requests, error }: Pick<StatusJson, "requests"> & { erro
   const title = "Open header requests";
   if (error) return card(title, null, unavailable(error));
   if (!requests) return null;
-  if (requests.count === 0) return card(title, null, empty("Nobody is waiting for a header."));
+  if (requests.open.length === 0) return card(title, null, empty("Nobody is waiting for a header."));
 
-  const rows = requests.open.map(({ height, field, reward }) => [number(height), field, formatEther(BigInt(reward))]);
-  const shown = rows.length < requests.count ? `${rows.length} of ${number(requests.count)}` : null;
+  const rows = requests.open.map(({ height, field, reward }) => [
+    number(height),
+    field,
+    BigInt(reward) === 0n ? "none" : formatEther(BigInt(reward)),
+  ]);
+  const shown = requests.omitted > 0 && `The ${rows.length} with the largest rewards`;
   return card(title, shown, table(["Block", "Field", "Reward, in the chain's coin"], rows));
 }
 
