@@ -11,7 +11,7 @@ import { createElectrumSource } from "../../../relayer/sources/electrum.ts";
 import { parseElectrumUrl } from "../../../relayer/sources/electrum/socket.ts";
 import { countOf, expectRefusal, minedChain, refOf, SCRIPT_A, SCRIPT_B } from "../../support/source-tests.ts";
 import { until, useSources } from "../../support/source-tests.ts";
-import { ambiguousBlock } from "../../support/stand-ins/ambiguous-block.ts";
+import { ambiguousChain } from "../../support/stand-ins/ambiguous-chain.ts";
 import { type ElectrumOptions, startElectrum } from "../../support/stand-ins/electrum.ts";
 import { hex, sha256 } from "../../support/stand-ins/served-chain.ts";
 
@@ -102,7 +102,7 @@ describe("the Electrum source", () => {
 
     for (const flavor of ["electrumx", "electrs"] as const) {
       it(`get the coinbase from ${flavor} when their branch is ambiguous without it`, async () => {
-        const { data, txid, coinbase } = ambiguousBlock();
+        const { data, txid, coinbase } = ambiguousChain();
         const inclusion = await (await serve(start({ flavor }), data)).source.getInclusion(txid, 1);
         expect(hex(inclusion.coinbase!.rawTx)).to.equal(hex(coinbase));
       });

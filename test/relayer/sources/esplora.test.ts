@@ -4,7 +4,7 @@ import { Transaction } from "bitcoinjs-lib";
 import { toHex } from "../../../relayer/bitcoin/bytes.ts";
 import { dataPath, describeWithData } from "../../support/shared-data.ts";
 import { expectRefusal, minedChain, refOf, SCRIPT_A, SCRIPT_B, useSources } from "../../support/source-tests.ts";
-import { ambiguousBlock } from "../../support/stand-ins/ambiguous-block.ts";
+import { ambiguousChain } from "../../support/stand-ins/ambiguous-chain.ts";
 import { startEsplora } from "../../support/stand-ins/esplora.ts";
 import { hex, realData, regtestData, sha256 } from "../../support/stand-ins/served-chain.ts";
 
@@ -82,7 +82,7 @@ describe("the Esplora source", () => {
   });
 
   it("adds the coinbase to a branch that is ambiguous without it", async () => {
-    const { data, txid, coinbase } = ambiguousBlock();
+    const { data, txid, coinbase } = ambiguousChain();
     const inclusion = await (await serve(startEsplora, data)).source.getInclusion(txid);
     expect(hex(inclusion.coinbase!.rawTx)).to.equal(hex(coinbase));
     expect(inclusion.coinbase!.siblings).to.have.length(2);

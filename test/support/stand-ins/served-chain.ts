@@ -93,7 +93,7 @@ function buildIndex(leaves: Leaf[]) {
   const transactions = leaves.map(({ wireTxid, raw }) => ({
     txid: reversedHex(wireTxid),
     raw,
-    scripts: raw.length > 0 ? outputsOf(splitTransaction(raw)).map(({ script }) => script) : [],
+    scripts: outputsOf(splitTransaction(raw)).map(({ script }) => script),
   }));
   const scriptHashes = transactions.map(({ scripts }) => scripts.map((script) => hex(sha256(script))));
   return { transactions, scriptHashes, tree: buildMerkleTree(leaves.map(({ wireTxid }) => wireTxid)) };
