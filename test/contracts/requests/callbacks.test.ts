@@ -1,0 +1,189 @@
+import { expect } from "chai";
+import { concat, toFunctionSelector } from "viem";
+import {
+  balanceOf,
+  BITS,
+  CONDUCT,
+  DELAY,
+  deploy,
+  expectRefusal,
+  HASH,
+  now,
+  refusalOf,
+  rpc,
+  send,
+  setNextTime,
+  setUp,
+  TIME,
+  word,
+} from "./fixture.ts";
+
+describe("HeaderRequests: callbacks", () => {
+  let w;
+  beforeEach(async () => (w = await setUp("BtcRelayLite")));
+
+  const callbacksOf = async (response) => (await response).named("CalledBack").length;
+  const setFreeCallbacks = (from, accepted) => send(w.requests, "setFreeCallbacks", [accepted], { from });
+
+  it("calls no contract that did not ask for that very field of that block", async () => {
+    const [stranger, requester] = [await w.account(), await w.account()];
+    await w.request(requester, 22n, HASH, 700n);
+
+    expect(await callbacksOf(w.respond(stranger, 22n, HASH))).to.equal(0);
+    expect(await callbacksOf(w.respond(requester, 22n, TIME))).to.equal(0);
+    expect(await callbacksOf(w.respond(requester, 21n, HASH))).to.equal(0);
+    expect(await w.rewardOf(requester, 22n, HASH)).to.equal(700n);
+  });
+
+  it("does not call a requester that has taken its reward back", async () => {
+    const requester = await w.account();
+    await w.request(requester, 22n, HASH, 700n);
+    await setNextTime((await now()) + DELAY);
+    await send(w.requests, "refund", [22n, HASH], { from: requester });
+    expect(await callbacksOf(w.respond(requester, 22n, HASH))).to.equal(0);
+  });
+
+  it("stores a free request's answer, and calls back only while the requester accepts that", async () => {
+    const requester = await w.account();
+    await w.request(requester, 22n, TIME);
+    expect(await callbacksOf(w.respond(requester, 22n, TIME))).to.equal(0);
+    expect(await w.requests.read.getHeader([22n, TIME])).to.equal(word(w.bitcoin.blockAt(22).time));
+
+    for (const accepted of [true, false]) {
+      expect((await setFreeCallbacks(requester, accepted)).events).to.deep.equal([
+        ["FreeCallbacksSet", requester.address, accepted],
+      ]);
+      expect(await w.requests.read.acceptsFreeCallbacks([requester.address])).to.equal(accepted);
+      expect(await callbacksOf(w.respond(requester, 22n, TIME))).to.equal(Number(accepted));
+    }
+  });
+
+  it("answers a requester that has no code, with no gas set aside for it", async () => {
+    await w.request(w.alice, 22n, HASH, 700n);
+    await w.request(w.bob, 21n, HASH, 700n);
+    const { gasUsed, named } = await w.respond(w.alice, 22n, HASH);
+    expect(named("CallbackFailed")).to.deep.equal([]);
+    await w.respond(w.bob, 21n, HASH, { gas: gasUsed + 15_000 });
+    expect(await balanceOf(w.requests.address)).to.equal(0n);
+  });
+
+  for (const [conduct, fails] of Object.entries({ revert: true, burnGas: true, hugeReply: false, hugeRevert: true })) {
+    it(`pays the responder, at under 30,000 more gas, when the callback's conduct is ${conduct}`, async () => {
+      const [honest, hostile] = [await w.account(), await w.account({ onCallback: CONDUCT[conduct] })];
+      await w.request(honest, 21n, TIME, 700n);
+      await w.request(hostile, 22n, TIME, 700n);
+      const before = await balanceOf(w.responder);
+
+      const usual = await w.respond(honest, 21n, TIME);
+      const { gasUsed, named } = await w.respond(hostile, 22n, TIME, { gas: "estimated" });
+      expect(named("CallbackFailed")).to.deep.equal(fails ? [["CallbackFailed", hostile.address, 22n, TIME]] : []);
+      expect(gasUsed - usual.gasUsed).to.be.below(30_000);
+      expect(await balanceOf(w.responder)).to.equal(before + 1400n);
+      expect(await w.requests.read.isAnswered([22n, TIME])).to.equal(true);
+    });
+  }
+
+  it("has nothing to refund to a requester that re-enters from its callback", async () => {
+    const requester = await w.account({ onCallback: CONDUCT.reenter, reentry: () => ["refund", [22n, HASH]] });
+    await w.request(w.alice, 50n, HASH, 5000n);
+    await w.request(requester, 22n, HASH, 700n);
+    await setNextTime((await now()) + DELAY);
+
+    const { named } = await w.respond(requester, 22n, HASH);
+    const selector = toFunctionSelector("NothingToRefund(address,uint256,uint256)");
+    expect(named("Reentered")).to.deep.equal([["Reentered", false, selector]]);
+    expect([await balanceOf(requester.address), await balanceOf(w.requests.address)]).to.deep.equal([0n, 5000n]);
+  });
+
+  it("pays once to a responder that responds again as it is paid", async () => {
+    const reentry = () => ["response", [22n, HASH, w.header(22), w.alice]];
+    const from = await w.account({ onEther: CONDUCT.reenter, reentry });
+    await w.request(w.bob, 50n, HASH, 5000n);
+    await w.request(w.alice, 22n, HASH, 700n);
+
+    const { named } = await w.respond(w.alice, 22n, HASH, { from });
+    expect(named("BlockHeaderResponded").map((event) => event.at(-1))).to.deep.equal([700n, 0n]);
+    expect([await balanceOf(from.address), await balanceOf(w.requests.address)]).to.deep.equal([700n, 5000n]);
+  });
+
+  describe("a responder that is short of gas", () => {
+    const gasGiven = ({ named }) => named("CalledBack")[0]?.at(-1);
+
+    /** An account that runs another's code (EIP-7702), which costs more to call. */
+    async function delegated() {
+      const address = `0x${"77".repeat(20)}`;
+      const account = await w.account();
+      await rpc("hardhat_setCode", address, concat(["0xef0100", account.address]));
+      return { ...account, address };
+    }
+
+    for (const [who, create] of Object.entries({ "a contract": () => w.account(), "a delegated account": delegated })) {
+      it(`is refused at every limit that would starve the callback of ${who}`, async () => {
+        const requester = await create();
+        await w.request(requester, 22n, HASH, 700n);
+        const attempt = async (gas) => {
+          const snapshot = await rpc("evm_snapshot");
+          const response = w.respond(requester, 22n, HASH, { gas });
+          const outcome = (await refusalOf(response))?.join() ?? gasGiven(await response);
+          await rpc("evm_revert", snapshot);
+          return outcome;
+        };
+
+        const full = await attempt(1_000_000);
+        expect(Number(full)).to.be.within(29_500, 30_000);
+        expect(await attempt("estimated")).to.equal(full);
+
+        // Bisection ends on the very lowest limit that is paid.
+        let [refused, paid] = [40_000, 200_000];
+        while (paid - refused > 1) {
+          const gas = (refused + paid) >> 1;
+          const outcome = await attempt(gas);
+          expect(outcome, `at ${gas} gas`).to.be.oneOf([full, "CallbackGasTooLow", ""]);
+          [refused, paid] = outcome === full ? [refused, gas] : [gas, paid];
+        }
+        for (const short of [1, 500, 10_000, 30_000]) expect(await attempt(paid - short)).to.equal("CallbackGasTooLow");
+      });
+    }
+  });
+});
+
+describe("DifficultyFeed", () => {
+  let w, feed;
+  beforeEach(async () => {
+    w = await setUp("BtcRelayLite");
+    feed = await deploy("DifficultyFeed", [w.requests.address]);
+  });
+
+  for (const value of [700n, 0n]) {
+    it(`records the bits of a future block for a reward of ${value}, within the callback's gas`, async () => {
+      await send(feed, "ask", [27n], { value });
+      await w.advance(4);
+      expect(await w.rewardOf(feed, 27n, BITS)).to.equal(value);
+      await w.respond(feed, 27n, BITS, { gas: "estimated" });
+      expect(await feed.read.bitsAt([27n])).to.equal(0x207fffff);
+    });
+  }
+
+  it("takes no other field for the bits", async () => {
+    await w.respond(feed, 22n, TIME);
+    expect(await feed.read.bitsAt([22n])).to.equal(0);
+  });
+
+  it("returns an unanswered reward to its owner", async () => {
+    await send(feed, "ask", [50n], { value: 700n });
+    const before = await balanceOf(w.owner);
+    await setNextTime((await now()) + DELAY);
+    await send(feed, "cancel", [50n]);
+    expect(await balanceOf(w.owner)).to.equal(before + 700n);
+  });
+
+  it("obeys only its owner, and believes only HeaderRequests", async () => {
+    for (const [name, args] of [
+      ["ask", [50n]],
+      ["cancel", [50n]],
+      ["responseBlockHeader", [50n, BITS, word(1)]],
+    ]) {
+      await expectRefusal(send(feed, name, args, { from: w.alice }), "UnexpectedCaller", w.alice);
+    }
+  });
+});
