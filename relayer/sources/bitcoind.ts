@@ -7,7 +7,7 @@ import type { BlockRef, Hash, Inclusion, Network } from "../bitcoin/types.ts";
 import { redactUrl } from "../common/redact.ts";
 import { sleep, withAnySignal } from "../common/retry.ts";
 import { printable } from "../common/text.ts";
-import { createRpc, isRefusal, type Rpc, type RpcOptions, RpcRefusal } from "./bitcoind/rpc.ts";
+import { createRpc, isRefusal, type Rpc, type RpcOptions, RpcRefusal, unlessRefused } from "./bitcoind/rpc.ts";
 import { RPC_INVALID_PARAMETER, RPC_METHOD_NOT_FOUND, RPC_MISC_ERROR, RPC_NOT_FOUND } from "./bitcoind/rpc.ts";
 import { checkBlock, checkLinked, inclusionFromBlock, readBlockRef, scanBlocks } from "./blocks.ts";
 import { checkReply, heightNeeded, isSourceError, SourceError } from "./errors.ts";
@@ -157,14 +157,12 @@ class BitcoindSource implements BitcoinSource {
     const heights = Array.from({ length: count }, (_, i) => [from + i]);
     for (const answer of await this.#rpc.batch("getblockhash", heights, hash)) {
       if (isRefusal(answer, RPC_INVALID_PARAMETER)) break;
-      if (typeof answer !== "string") throw answer;
-      hashes.push(answer);
+      hashes.push(unlessRefused(answer));
     }
 
     const calls = hashes.map((blockHash) => [blockHash, false]);
     const headers = (await this.#rpc.batch("getblockheader", calls, rawHeader)).map((answer, i) => {
-      if (answer instanceof RpcRefusal) throw answer;
-      const header = fromHex(answer);
+      const header = fromHex(unlessRefused(answer));
       if (headerHash(header) === hashes[i]) return header;
       throw new SourceError("invalid", this.name, `gave a header ${from + i} that does not match its hash`);
     });

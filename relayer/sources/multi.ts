@@ -91,7 +91,7 @@ class CombinedSource implements BitcoinSource {
     if (this.#network) return this.#network;
 
     const { answers, errors } = await this.#pollNetworks();
-    if (answers.length === 0) throw this.#failure(errors);
+    if (answers.length === 0) throw summarise(errors);
 
     const [first, ...others] = answers.filter(({ value }) => value);
     const odd = others.find(({ value }) => value !== first?.value);
@@ -159,7 +159,7 @@ class CombinedSource implements BitcoinSource {
       );
       if (list) lists.push(list);
     }
-    if (lists.length === 0) throw this.#failure(errors);
+    if (lists.length === 0) throw summarise(errors);
 
     const distinct = new Map(lists.flat().map((payment) => [payment.txid + toBareHex(payment.script), payment]));
     return [...distinct.values()].sort((a, b) => a.block.height - b.block.height);
@@ -212,7 +212,7 @@ class CombinedSource implements BitcoinSource {
       }
     }
 
-    if (claims.length === 0) throw this.#failure(errors);
+    if (claims.length === 0) throw summarise(errors);
     const problem = `has ${claims.length} that answer, and the quorum is ${this.#quorum}: ${errors.map(messageOf).join("; ")}`;
     throw new SourceError("unreachable", this.name, problem, {
       hint: "Bring a source back, add one, or lower --quorum.",
@@ -251,7 +251,7 @@ class CombinedSource implements BitcoinSource {
   async #firstAnswer<T>(members: readonly BitcoinSource[], task: (member: BitcoinSource) => Promise<T>): Promise<T> {
     const errors: unknown[] = [];
     const answer = await this.#anyAnswer(members, errors, task);
-    if (answer === undefined) throw this.#failure(errors);
+    if (answer === undefined) throw summarise(errors);
     return answer;
   }
 
@@ -287,16 +287,20 @@ class CombinedSource implements BitcoinSource {
     if (!this.#disputes.has(disagreement.message)) this.#options.onDisagreement?.(disagreement);
     this.#disputes.add(disagreement.message);
   }
+}
 
-  /** One error for a question that no source could answer. */
-  #failure(errors: unknown[]): unknown {
-    const answer = ANSWER_KINDS.flatMap((kind) => errors.filter((error) => isSourceError(error, kind)))[0];
-    if (answer ?? errors.length === 1) return answer ?? errors[0];
+/** One error for a question that no source could answer. */
+function summarise(errors: unknown[]): unknown {
+  const kinds = errors.map((error) => (isSourceError(error) ? error.kind : "unreachable"));
+  const faults = new Set(kinds.filter((kind) => !ANSWER_KINDS.includes(kind)));
+  const answer = ANSWER_KINDS.find((kind) => kinds.includes(kind));
+  // "Pruned" and "unsupported" speak only of one source, and another that is down might have served.
+  if (answer && (faults.size === 0 || answer === "unconfirmed" || answer === "not-found"))
+    return errors[kinds.indexOf(answer)];
+  if (errors.length === 1) return errors[0];
 
-    const kinds = new Set(errors.map((error) => (isSourceError(error) ? error.kind : "unreachable")));
-    const [kind = "unreachable"] = kinds.size === 1 ? kinds : [];
-    return new SourceError(kind, "every source", `failed: ${errors.map(messageOf).join("; ")}`, { cause: errors[0] });
-  }
+  const [kind = "unreachable"] = faults.size === 1 ? faults : [];
+  return new SourceError(kind, "every source", `failed: ${errors.map(messageOf).join("; ")}`, { cause: errors[0] });
 }
 
 function holdersUpTo(holders: readonly Claim[], height: number): BitcoinSource[] {

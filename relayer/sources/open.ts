@@ -11,7 +11,7 @@ export interface OpenSourceOptions {
   network?: Network | undefined;
   /** For connecting, and for each reply. Default 30,000. */
   timeoutMs?: number | undefined;
-  /** bitcoind's cookie file, for an `http(s)://` source whose URL has no login. */
+  /** bitcoind's cookie file, for an `http(s)://` source whose URL has no login. Among several, the local one. */
   cookieFile?: string | undefined;
 }
 
@@ -29,8 +29,8 @@ const KINDS: { schemes: string[]; load: () => Promise<Create> }[] = [
 ];
 
 const SCHEMES_HINT =
-  "A source is http(s)://user:password@host:port for bitcoind, esplora+https://…, electrum+tcp://…, " +
-  "electrum+ssl://…, p2p://host:port, blockdn+https://… or file:PATH.";
+  "A source is http://HOST:8332 for bitcoind, esplora+https://HOST/api, electrum+tcp://HOST, electrum+ssl://HOST, " +
+  "p2p://HOST, blockdn+https://HOST or file:PATH.";
 
 /**
  * The source that a URL names. Nothing is read until it is asked.
@@ -54,7 +54,23 @@ export async function openSources(urls: readonly string[], options: OpenSourcesO
 
   const { combineSources } = await import("./multi.ts");
   const names = distinct.map(nameOf).map((name, i, all) => (all.indexOf(name) === i ? name : `${name} #${i + 1}`));
-  return combineSources(await Promise.all(distinct.map((url, i) => openNamed(url, names[i]!, options))), options);
+  const cookieUser = options.cookieFile && findCookieUser(distinct);
+  const sources = distinct.map((url, i) =>
+    openNamed(url, names[i]!, { ...options, cookieFile: url === cookieUser ? options.cookieFile : undefined }),
+  );
+  return combineSources(await Promise.all(sources), options);
+}
+
+/** A cookie is one node's password, so it goes to one source: the only one that needs it, or the only such local one. */
+function findCookieUser(urls: readonly string[]): string | undefined {
+  const needy = urls.filter((url) => /^https?:\/\/[^@]*$/i.test(url) && URL.canParse(url));
+  if (needy.length <= 1) return needy[0];
+
+  const [local, another] = needy.filter((url) => /^(localhost|127(\.\d+){3}|\[::1\])$/.test(new URL(url).hostname));
+  if (local && !another) return local;
+  throw new UsageError(`the cookie could belong to any of ${needy.map(nameOf).join(", ")}`, {
+    hint: "Put the login of each other node in its URL.",
+  });
 }
 
 const nameOf = (url: string): string => printable(redactUrl(url));

@@ -45,6 +45,11 @@ export function isRefusal(error: unknown, ...codes: number[]): error is RpcRefus
   return error instanceof RpcRefusal && codes.includes(error.code);
 }
 
+export function unlessRefused<T>(answer: T | RpcRefusal): T {
+  if (answer instanceof RpcRefusal) throw answer;
+  return answer;
+}
+
 export interface RpcOptions {
   name: string;
   timeoutMs?: number | undefined;
@@ -108,13 +113,13 @@ export function createRpc(url: URL, { name, timeoutMs, ...options }: RpcOptions)
       return new SourceError("unauthorized", name, `refused the cookie in ${printable(cookieFile)}`, { hint });
     }
     return new SourceError("unauthorized", name, hasLogin ? "refused the user name or password" : "needs a login", {
-      hint: "Give the node's RPC login as http://user:password@host:port, or its cookie file with --cookie.",
+      hint: "Put the node's RPC login in the URL, as USER:PASS@ before the host, or name its cookie with --cookie.",
     });
   }
 
   function notANode(reply: HttpReply): SourceError {
     return new SourceError("invalid", name, `does not answer as a Bitcoin node's RPC port (${http.describe(reply)})`, {
-      hint: "For a web API, name its kind: esplora+https://… or blockdn+https://….",
+      hint: "For a web API, name its kind: esplora+https://HOST/api or blockdn+https://HOST.",
     });
   }
 
@@ -137,9 +142,7 @@ export function createRpc(url: URL, { name, timeoutMs, ...options }: RpcOptions)
       const answer = envelope.safeParse(readBody(reply));
       if (!answer.success) throw notANode(reply);
 
-      const result = readAnswer(method, answer.data, schema);
-      if (result instanceof RpcRefusal) throw result;
-      return result;
+      return unlessRefused(readAnswer(method, answer.data, schema));
     },
 
     async batch(method, paramsList, schema) {

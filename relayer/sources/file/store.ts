@@ -1,6 +1,6 @@
 import { MAX_BLOCK_SIZE } from "../../bitcoin/block.ts";
 import { MalformedDataError } from "../../bitcoin/errors.ts";
-import { HEADER_SIZE } from "../../bitcoin/header.ts";
+import { HEADER_SIZE, isChildOf } from "../../bitcoin/header.ts";
 import { BtcRelayError } from "../../common/errors.ts";
 import { FileError, readBinaryFile } from "../../common/files.ts";
 import { printable } from "../../common/text.ts";
@@ -41,6 +41,10 @@ export class FileStore {
 
       const block = await this.block(file);
       if (block.length <= HEADER_SIZE) throw new MalformedDataError(`it is cut short: it has ${block.length} bytes`);
+      if (isChildOf(block.subarray(HEADER_SIZE), block.subarray(0, HEADER_SIZE))) {
+        const hint = "Name a file of headers <network>-<first>-<last>.bin.";
+        throw new MalformedDataError("it is named as one block, but holds a run of headers", { hint });
+      }
       return parseHeaderFile(block.slice(0, HEADER_SIZE), named);
     });
   }

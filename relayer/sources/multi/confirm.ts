@@ -25,12 +25,8 @@ export async function readConfirmed(
   options: ConfirmOptions,
 ): Promise<Uint8Array> {
   const headers = await source.getHeaders(from, last - from + 1);
-  const count = countHeaders(headers);
-  if (
-    count > 0 &&
-    (await isOnChain(source, { height: from + count - 1, hash: headerHash(headerAt(headers, -1)) }, options))
-  ) {
-    return headers;
+  if (countHeaders(headers) === last - from + 1) {
+    if (await isOnChain(source, { height: last, hash: headerHash(headerAt(headers, -1)) }, options)) return headers;
   }
   throw new SourceError(
     "disagreement",

@@ -21,7 +21,7 @@ import { createRegtestChain } from "../../../relayer/testing/regtest-chain.ts";
 import { fixture } from "../../support/real-chain.ts";
 import { SAVED_FORMS } from "../../support/saved-text.ts";
 
-const SETTINGS = { seed: 8333, numRuns: Number(process.env.BTC_RELAY_TEST_FUZZ_RUNS ?? 500) };
+const SETTINGS = { seed: 8333, numRuns: 500 * Number(process.env.BTC_RELAY_TEST_FUZZ ?? 1) };
 
 const check = (arbitrary, test) =>
   fc.assert(

@@ -9,12 +9,14 @@ import { extendChain, startChain } from "../../../relayer/bitcoin/chain.ts";
 import { formatProof } from "../../../relayer/bitcoin/formats/format.ts";
 import { checkInclusion, toProvenTx } from "../../../relayer/bitcoin/proof.ts";
 import { readCheckpoint } from "../../../relayer/sources/checkpoint.ts";
+import { openSources } from "../../../relayer/sources/open.ts";
 import { recorded, recordedBlocks, startCoreReplay } from "../../support/core-replay.ts";
 import { startRegtestNode } from "../../support/regtest-node.ts";
 import { describeWithData } from "../../support/shared-data.ts";
 import { expectRefusal, FOREVER_MS, minedChain, SCRIPT_A, until, useSources } from "../../support/source-tests.ts";
 import { startBitcoind } from "../../support/stand-ins/bitcoind.ts";
 import { listen, sendReply } from "../../support/stand-ins/server.ts";
+import { rejectionOf } from "../../support/thrown.ts";
 
 const UNKNOWN = "11".repeat(32);
 
@@ -111,6 +113,18 @@ describe("the bitcoind source", () => {
         "is not one line of user:password",
       );
       await expectRefusal((await open(url)).getTip(), "unauthorized", "needs a login");
+    });
+
+    it("goes to one of several sources, and never to a second", async () => {
+      const [mine, other] = [await startNode(), await startNode()];
+      await writeFile(cookieFile, mine.login);
+      const withLogin = other.url.replace("//", "//someone:else@");
+      const { members } = keep(await openSources([withLogin, mine.url], { cookieFile }));
+      await expectRefusal(members[0].getTip(), "unauthorized");
+      expect((await members[1].getTip()).height).to.equal(7);
+
+      const error = await rejectionOf(openSources([mine.url, other.url], { cookieFile }));
+      expect(error.message).to.equal(`the cookie could belong to any of ${mine.url}, ${other.url}`);
     });
 
     it("prefers a login in the URL", async () => {

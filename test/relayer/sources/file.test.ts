@@ -108,6 +108,7 @@ describe("the file source", () => {
     ["h", "", "it holds no headers"],
     ["h", concatBytes([fromHex("0b110907 00 01 00000000"), new Uint8Array(160)]), "filter headers"],
     ["testnet3-0-9.bin", run(0, 8), "it is cut short: it ends at header 8, and its name says 9"],
+    ["testnet3-300.bin", run(300, 310), "it is named as one block, but holds a run of headers"],
     ["testnet3-0-9.bin", run(0, 10), "it is too long"],
     ["testnet3-5-14.bin", run(0, 9), "its first height is 0, but its name or prefix says 5"],
     ["mainnet-0-9.bin", run(0, 9), "its network is testnet3, but its name or prefix says mainnet"],

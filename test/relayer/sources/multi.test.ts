@@ -130,6 +130,31 @@ describe("several sources", () => {
       return fc.assert(property, { seed: 2016, numRuns: 150 });
     });
 
+    it("is not led astray by a source that answers each question from another chain", () => {
+      const stories = [
+        main,
+        main.fork(22),
+        forkOf(main, 24, 5),
+        forkOf(main, 3, 20),
+        forkOf(main, 30, 9, { version: 1 }),
+        forkOf(main, 26, 9, { time: 1 }),
+      ];
+      const picks = fc.array(fc.nat(stories.length - 1), { minLength: 1, maxLength: 12 });
+      const property = fc.asyncProperty(picks, fc.nat(2), fc.constantFrom(1, 2), async (picks, place, quorum) => {
+        let asked = 0;
+        const story = () => stories[picks[asked++ % picks.length]];
+        const liar = member("liar", main, {
+          getTip: () => story().getTip(),
+          getHeaders: (from, count) => story().getHeaders(from, count),
+        });
+        const { source } = combine([main, main].toSpliced(place, 0, liar), { quorum });
+        expect(await source.getTip()).to.deep.equal(refOf(main.tip));
+        expect(await source.getHeaders(20, 8)).to.deep.equal(headers(main, 20, 27));
+        expect(await source.getHeaders(20, 99)).to.deep.equal(headers(main, 20));
+      });
+      return fc.assert(property, { seed: 2016, numRuns: 300 });
+    });
+
     it("refuses sources of two networks", async () => {
       const other = member("b", main, { getNetwork: async () => "signet" });
       await expectRefusal(
@@ -223,6 +248,18 @@ describe("several sources", () => {
       await expectRefusal(source.getInclusion(txid), "unconfirmed", "not on the chain of the other sources");
       await expectRefusal(source.getInclusion("11".repeat(32)), "not-found");
       expect(await source.findPayments([SCRIPT_A], 1, 99)).to.deep.equal([]);
+    });
+
+    it("does not call a block pruned while a source that may have it is down", async () => {
+      const pruned = member("a", chain, {
+        getBlock: () => Promise.reject(new SourceError("pruned", "a", "has pruned it")),
+      });
+      await expectRefusal(combine([pruned, pruned]).source.getBlock(block), "pruned");
+      await expectRefusal(
+        combine([pruned, member("b", chain, down("b"))]).source.getBlock(block),
+        "unreachable",
+        "a has pruned it; b is down",
+      );
     });
 
     it("follows a reorg that comes between the tip and the headers", async () => {

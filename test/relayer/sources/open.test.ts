@@ -1,4 +1,5 @@
 import { expect } from "chai";
+import { scrub } from "../../../relayer/common/redact.ts";
 import { openSource, openSources } from "../../../relayer/sources/open.ts";
 import { rejectionOf } from "../../support/thrown.ts";
 
@@ -32,6 +33,11 @@ describe("opening sources", () => {
   it("tells apart two sources that differ only in their tokens", async () => {
     const { members } = await openSources(["https://127.0.0.1/first", "https://127.0.0.1/second"]);
     expect(members.map(({ name }) => name)).to.deep.equal(["https://127.0.0.1/***", "https://127.0.0.1/*** #2"]);
+  });
+
+  it("lists the kinds in a hint that survives the hiding of secrets", async () => {
+    const { hint } = await rejectionOf(openSource("ftp://127.0.0.1"));
+    expect(scrub(hint)).to.equal(hint).and.include("esplora+https://");
   });
 
   it("refuses an empty list", async () =>
