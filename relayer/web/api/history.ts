@@ -39,6 +39,8 @@ export function createHistory(client: Client, relay: Address): (checkpointHeight
 
   async function catchUp(head: number): Promise<void> {
     const from = Math.max(oldest, Math.min(newest, head) - Math.min(REREAD, range >> 1) + 1);
+    // After a long rest, wide ranges get another try: what narrowed them may have been a passing failure.
+    if (newest >= oldest && head - newest >= WIDEST_RANGE) range = WIDEST_RANGE;
     if (newest < oldest || from > head || head - from >= range) [moves, oldest] = [[], head + 1];
     else moves = [...moves.filter(({ blockNumber }) => blockNumber < from), ...(await read(from, head))];
     newest = head;
