@@ -9,9 +9,14 @@ export interface SettingSpec<Value = unknown> {
   type: ValueType<Value>;
   /** The flag can be repeated, and the environment variable holds a list. */
   repeatable?: boolean;
+  /** Parts the variable's items. Default: any commas or white space. */
+  separator?: RegExp;
   /** Makes a path that the config file gives relative to that file's folder. */
   locate?(value: string, folder: string): string;
 }
+
+/** A comma or a space inside a password or a path parts nothing. */
+const BEFORE_URL = /[\s,]+(?=[a-z\d+]+:\/\/|file:|$)/i;
 
 const asFile = (path: string, folder: string): string => resolve(folder, path);
 
@@ -24,7 +29,14 @@ function asSource(url: string, folder: string): string {
 export const SETTINGS = {
   rpc: { key: "rpc", env: "BTC_RELAY_RPC", type: httpUrl },
   relay: { key: "relay", env: "BTC_RELAY_ADDRESS", type: address },
-  source: { key: "source", env: "BTC_RELAY_SOURCE", type: list(text), repeatable: true, locate: asSource },
+  source: {
+    key: "source",
+    env: "BTC_RELAY_SOURCE",
+    type: list(text),
+    repeatable: true,
+    separator: BEFORE_URL,
+    locate: asSource,
+  },
   quorum: { key: "quorum", env: "BTC_RELAY_QUORUM", type: integer(1, 100) },
   network: { key: "network", env: "BTC_RELAY_NETWORK", type: network },
   cookie: { key: "cookie", env: "BTC_RELAY_COOKIE", type: text, locate: asFile },

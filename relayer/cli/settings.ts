@@ -12,7 +12,7 @@ export async function resolveSettings(flags: Flags, env: Environment): Promise<S
   for (const [name, spec] of Object.entries<SettingSpec>(SETTINGS)) {
     const variable = env[spec.env]?.trim();
     if (flags[name] !== undefined) settings[name] = parseValue(flagName(name), spec.type, flags[name]);
-    else if (variable) settings[name] = parseValue(spec.env, spec.type, spec.repeatable ? split(variable) : variable);
+    else if (variable) settings[name] = parseValue(spec.env, spec.type, readVariable(spec, variable));
   }
   return settings;
 }
@@ -26,6 +26,6 @@ export function requireSetting<Name extends SettingName>(settings: Settings, nam
   });
 }
 
-function split(variable: string): string[] {
-  return variable.split(/[\s,]+/).filter(Boolean);
+function readVariable({ repeatable, separator = /[\s,]+/ }: SettingSpec, variable: string): string | string[] {
+  return repeatable ? variable.split(separator).filter(Boolean) : variable;
 }

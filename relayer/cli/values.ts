@@ -52,7 +52,7 @@ export function oneOf<const Choice extends string>(choices: readonly Choice[]): 
   return valueType(`one of ${choices.join(", ")}`, (value) => choices.find((choice) => choice === value.toLowerCase()));
 }
 
-/** A list, or one item. In an environment variable, commas or white space part the items. */
+/** A list, or one item. */
 export function list<Item>(item: ValueType<Item>): ValueType<Item[]> {
   return z.preprocess((input): unknown[] => (Array.isArray(input) ? input : [input]), z.array(item));
 }

@@ -1,15 +1,14 @@
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import { expect } from "chai";
 import { generatePrivateKey } from "viem/accounts";
 import { deployRelay, getRelayInfo, openSource } from "../../../relayer/index.ts";
 import { createRegtestChain } from "../../../relayer/testing/regtest-chain.ts";
 import { deployLedger, KINDS, rejection, spendingNothing, useAnvil } from "../../support/evm.ts";
+import { useScratch } from "../../support/scratch.ts";
 import { dataPath, itWithData } from "../../support/shared-data.ts";
 
 describe("deployRelay", () => {
   const anvil = useAnvil();
+  const save = useScratch();
   const chain = (blocks: number) => {
     const source = createRegtestChain();
     source.mine(blocks);
@@ -46,20 +45,14 @@ describe("deployRelay", () => {
   });
 
   it("starts no lower than a file allows, and counts work from there unless it is told", async () => {
-    const folder = mkdtempSync(join(tmpdir(), "btc-relay-"));
-    try {
-      writeFileSync(join(folder, "regtest-2016-2060.bin"), await chain(2060).getHeaders(2016, 45));
-      const source = await openSource(`file:${folder}`);
-      const counted = await deployRelay(anvil.client, { source });
-      expect(counted.checkpoint).to.include({ height: 2026, chainWork: 2n });
-      expect(counted.countsFromCheckpoint).to.be.true;
+    const source = await openSource(`file:${save("regtest-2016-2060.bin", await chain(2060).getHeaders(2016, 45))}`);
+    const counted = await deployRelay(anvil.client, { source });
+    expect(counted.checkpoint).to.include({ height: 2026, chainWork: 2n });
+    expect(counted.countsFromCheckpoint).to.be.true;
 
-      const told = await deployRelay(anvil.client, { source, chainWork: 4054n });
-      expect(told.countsFromCheckpoint).to.be.false;
-      expect((await getRelayInfo(anvil.client, { relay: told.address })).checkpoint.chainWork).to.equal(4054n);
-    } finally {
-      rmSync(folder, { recursive: true });
-    }
+    const told = await deployRelay(anvil.client, { source, chainWork: 4054n });
+    expect(told.countsFromCheckpoint).to.be.false;
+    expect((await getRelayInfo(anvil.client, { relay: told.address })).checkpoint.chainWork).to.equal(4054n);
   });
 
   it("refuses bad parameters before it spends anything", async () => {

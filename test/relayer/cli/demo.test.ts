@@ -1,0 +1,23 @@
+import { expect } from "chai";
+import { runCli, spawnCli } from "../../support/cli.ts";
+
+describe("demo", () => {
+  it("deploys, syncs, proves and relays a real payment, refuses a tampered one, and exits", async () => {
+    const { code, stdout, stderr } = await spawnCli(["demo"]).exited;
+    expect({ code, stderr }).to.deep.equal({ code: 0, stderr: "" });
+    expect(stdout).to.match(/^sync +144 headers checked, up to block 406, .* [\d,]+ gas$/m);
+    expect(stdout).to.match(/^prove +transaction 558b3e19b720bed8… is in block 401, with 6 confirmations$/m);
+    expect(stdout).to.match(/^relay +.* 1,000,128 satoshis +[\d,]+ gas$/m);
+    expect(stdout).to.match(/^tamper +.* refused: MerkleRootMismatch$/m);
+  });
+
+  it("prints one object under --json, and touches no chain that the settings name", async () => {
+    const { json } = await runCli(["demo", "--json"], {
+      BTC_RELAY_PRIVATE_KEY: "no key",
+      BTC_RELAY_SOURCE: "file:nowhere",
+    });
+    expect(json.steps.map(({ step }) => step).join(" ")).to.equal(
+      "start deploy sync prove deploy relay tamper deploy sync",
+    );
+  });
+});
