@@ -25,6 +25,8 @@ export async function readConfigFile(path: string): Promise<Settings> {
   const settings: Table = {};
   for (const [key, input] of flatten(table, "")) {
     const [name, spec] = specs.find(([, candidate]) => candidate.key === key) ?? refuseKey(path, key);
+    // TOML reads a bare 0x… as a number, whose decimal digits could pass for another address.
+    if (typeof input === "bigint") throw new UsageError(`${path}: ${key} must be in quotes`);
     const locate = (value: unknown): unknown =>
       Array.isArray(value)
         ? value.map(locate)

@@ -39,7 +39,8 @@ export function createOutput({ stdout, stderr }: Host, { json, debug, secrets }:
     warn: (message) => tell(message, "warning: "),
     error(error) {
       tell(messageOf(error), "error: ");
-      if (error instanceof BtcRelayError && error.hint) tell(error.hint, "  ");
+      // A hint holds no secret, and its sample URLs must stay whole.
+      if (error instanceof BtcRelayError && error.hint) stderr.write(`  ${printable(error.hint, MAX_LINE)}\n`);
       if (debug) for (const line of inspect(error, { depth: 6 }).split("\n")) tell(line, "  | ");
       else if (!(error instanceof BtcRelayError)) tell("This was not expected. Add --debug for the stack.", "  ");
     },

@@ -66,6 +66,9 @@ export function isContractError(error: unknown, ...names: string[]): error is Co
   return error instanceof ContractError && (names.length === 0 || names.includes(error.errorName ?? ""));
 }
 
+/** The errors of a reply that viem could not read. */
+const UNREADABLE = /^(TypeError|SyntaxError|BlockNotFoundError|AbiDecoding|InvalidHex|PositionOutOfBounds)/;
+
 /** The fields that viem's errors, and the node's own beneath them, may have. */
 interface Link {
   name?: string;
@@ -87,13 +90,14 @@ export function explainEvmError(error: unknown, client: Client, abi: Abi = []): 
   const [outer] = links;
   if (error instanceof BtcRelayError || outer?.shortMessage === undefined) return error;
 
-  const url = typeof client.transport.url === "string" ? client.transport.url : undefined;
-  const node = url === undefined ? "the EVM node" : `the EVM node at ${redactUrl(url)}`;
+  const url = urlOf(client);
+  const node = nameOf(client);
   const said = printable(scrub(outer.details ?? outer.shortMessage, url === undefined ? [] : secretsOfUrl(url)));
 
   const failure = describeTransportFailure(links);
-  if (failure)
+  if (failure) {
     return new EvmError(`${node} ${failure}`, { hint: "Check --rpc, and that the node is up.", cause: error });
+  }
 
   const data = links.map(revertDataOf).findLast((found) => found !== undefined);
   if (data !== undefined && data !== "0x") return new ContractError(decodeRevert(data, abi), error);
@@ -108,14 +112,30 @@ export function explainEvmError(error: unknown, client: Client, abi: Abi = []): 
     return new TransactionTooLargeError(`the transaction does not fit the chain's limits: ${said}`, { cause: error });
   }
   if (/revert|invalid ?(fe)?opcode/i.test(said)) return new ContractError(decodeRevert("0x"), error);
+  if (links.some(({ name }) => UNREADABLE.test(name ?? ""))) return malformedReply(client, error);
   return new EvmError(`${node} failed: ${said}`, { cause: error });
 }
 
 /** Awaits a call of viem's, and explains its failure. */
 export function explained<Result>(client: Client, call: Promise<Result>, abi?: Abi): Promise<Result> {
   return call.catch((error: unknown) => {
+    // viem reads some replies unchecked, and then fails with an error of JavaScript's own.
+    if (error instanceof TypeError || error instanceof SyntaxError) throw malformedReply(client, error);
     throw explainEvmError(error, client, abi);
   });
+}
+
+export function malformedReply(client: Client, cause?: unknown): EvmError {
+  return new EvmError(`${nameOf(client)} gave a malformed reply`, { hint: "Check that --rpc is an EVM node.", cause });
+}
+
+function urlOf({ transport }: Client): string | undefined {
+  return typeof transport.url === "string" ? transport.url : undefined;
+}
+
+function nameOf(client: Client): string {
+  const url = urlOf(client);
+  return url === undefined ? "the EVM node" : `the EVM node at ${redactUrl(url)}`;
 }
 
 function causesOf(error: unknown): Link[] {

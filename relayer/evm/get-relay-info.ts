@@ -1,12 +1,12 @@
 import type { Address, Client } from "viem";
-import { getCode, readContract } from "viem/actions";
-import { getAddress } from "viem/utils";
+import { readContract } from "viem/actions";
+import { getAddress, isHex } from "viem/utils";
 import { parseHash } from "../bitcoin/hash.ts";
 import { NETWORKS } from "../bitcoin/networks.ts";
 import type { BlockRef, Network } from "../bitcoin/types.ts";
 import { SourceError } from "../sources/errors.ts";
 import type { BitcoinSource } from "../sources/source.ts";
-import { explained, explainEvmError, isContractError, RelayNotFoundError } from "./errors.ts";
+import { explained, explainEvmError, isContractError, malformedReply, RelayNotFoundError } from "./errors.ts";
 import { relayAbi } from "./generated/IBtcRelay.ts";
 
 export type RelayKind = "full" | "lite";
@@ -49,8 +49,8 @@ export async function getRelayInfo(client: Client, { relay }: GetRelayInfoParame
   ]).catch(async (cause: unknown) => {
     const error = explainEvmError(cause, client);
     if (!isContractError(error) && !isUndecodable(cause)) throw error;
-    const code = await explained(client, getCode(client, { address }));
-    throw new RelayNotFoundError(address, code !== undefined, { cause });
+    const code = await explained(client, client.request({ method: "eth_getCode", params: [address, "latest"] }));
+    throw isHex(code) ? new RelayNotFoundError(address, code !== "0x", { cause }) : malformedReply(client, cause);
   });
 
   const [kind, network] = [RELAY_KINDS[kindIndex], NETWORKS[networkIndex]];

@@ -2,8 +2,8 @@
 // requests: viem's `call` would follow a target's `OffchainLookup` revert to whatever URL it names.
 import type { Abi, Address, Client, Hex } from "viem";
 import { getBlock } from "viem/actions";
-import { numberToHex } from "viem/utils";
-import { explained } from "./errors.ts";
+import { isHex, numberToHex } from "viem/utils";
+import { explained, malformedReply } from "./errors.ts";
 
 /** The most that any transaction may have (EIP-7825). */
 const MAX_TRANSACTION_GAS = 16_777_216n;
@@ -28,13 +28,17 @@ export interface Simulation {
 export async function getChainLimits(client: Client): Promise<ChainLimits> {
   const latest = (): ReturnType<typeof getBlock> => getBlock(client);
   const block = await explained(client, getBlock(client, { blockTag: "pending" }).catch(latest));
+  if (typeof block.gasLimit !== "bigint" || typeof block.timestamp !== "bigint") throw malformedReply(client);
+
   // A block's limit can drift by 1/1024 from its parent's.
   const blockGas = block.gasLimit - block.gasLimit / 128n;
   return { maxGas: minGas(blockGas, MAX_TRANSACTION_GAS), now: Number(block.timestamp) };
 }
 
 export async function estimateGas(client: Client, simulation: Simulation): Promise<bigint> {
-  return BigInt(await request(client, "eth_estimateGas", simulation));
+  const estimate = await request(client, "eth_estimateGas", simulation);
+  if (!isHex(estimate) || estimate === "0x") throw malformedReply(client);
+  return BigInt(estimate);
 }
 
 /** What the call would return. */
