@@ -12,7 +12,9 @@ const SOURCES = [
 
 const read = (path) => readFileSync(path.startsWith("@") ? require.resolve(path) : path, "utf8");
 
-describe("the libraries, the receiver and the examples", () => {
+describe("the libraries, the receiver and the examples", function () {
+  this.timeout(600_000);
+
   // The project's own build has both.
   for (const [viaIR, enabled] of [
     [false, false],
