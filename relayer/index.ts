@@ -34,6 +34,7 @@ export {
   type GetRequestsInfoParameters,
   type Requests,
   type RequestsInfo,
+  RequestsNotFoundError,
 } from "./evm/requests/get-requests-info.ts";
 export {
   listRequests,

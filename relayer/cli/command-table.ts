@@ -87,6 +87,8 @@ export const COMMANDS: CommandSpec[] = [
     flags: [
       { flag: "--watch <address=target>", help: "relay payments to a Bitcoin address; repeatable", repeatable: true },
       { flag: "--from <height>", help: "the first block to look for payments in (default: the last deep enough)" },
+      { ...REQUESTS, help: "answer this HeaderRequests contract's requests, where the reward covers the gas" },
+      { flag: "--answer-free", help: "also answer at a loss: free requests, and rewards that are too small" },
       { flag: "--http <port>", help: "serve the page, /metrics and /healthz; HOST:PORT goes beyond loopback" },
       ALLOW_HOST,
       { flag: "--poll <seconds>", help: "how often to look at both chains (default: 5)" },

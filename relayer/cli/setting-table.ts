@@ -1,6 +1,6 @@
 import { isAbsolute, resolve } from "node:path";
 import { amount, duration, watches } from "./run-values.ts";
-import { address, height, httpUrl, integer, list, network, oneOf, text, type ValueType } from "./values.ts";
+import { address, boolean, height, httpUrl, integer, list, network, oneOf, text, type ValueType } from "./values.ts";
 
 export interface SettingSpec<Value = unknown> {
   /** In the config file: `rpc`, or `run.poll` for `poll` under `[run]`. */
@@ -50,6 +50,7 @@ export const SETTINGS = {
 
   watch: { key: "run.watch", env: "BTC_RELAY_WATCH", type: watches, repeatable: true },
   from: { key: "run.from", env: "BTC_RELAY_FROM", type: height },
+  answerFree: { key: "run.answer-free", env: "BTC_RELAY_ANSWER_FREE", type: boolean },
   state: { key: "run.state", env: "BTC_RELAY_STATE", type: text, locate: asFile },
   poll: { key: "run.poll", env: "BTC_RELAY_POLL", type: duration(0.01, 3600) },
   minBatch: { key: "run.min-batch", env: "BTC_RELAY_MIN_BATCH", type: integer(1, 1600) },

@@ -5,6 +5,7 @@ import type { ZodType } from "zod";
 import type { BlockRef } from "../bitcoin/types.ts";
 import type { Send } from "../evm/send.ts";
 import type { BitcoinSource } from "../sources/source.ts";
+import type { RelayerSettings } from "./settings.ts";
 
 /**
  * Work that the relayer does each round, after its headers. A job that throws is logged, counted and tried again with
@@ -35,6 +36,9 @@ export interface JobContext {
    * Throws what the simulation throws, and `SendPostponedError` when the transaction has to wait for a later round.
    */
   send: Send;
+  settings: RelayerSettings;
+  /** Adds to the relayer's count of submitted headers, for a job that submits some itself. */
+  countHeaders: (count: number) => void;
   logger: Logger;
   /** Metric names start with `btc_relay_`. */
   registry: Registry;

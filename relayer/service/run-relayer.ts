@@ -99,6 +99,8 @@ function jobContext(runtime: Runtime, { name }: Job, state: StateFile | undefine
     relay: relay.address,
     source,
     send: (request) => sender.send(request),
+    settings: runtime.settings,
+    countHeaders: (count) => monitor.metrics.headers.inc(count),
     logger: monitor.logger.child({ job: name }),
     registry: monitor.metrics.registry,
     signal,

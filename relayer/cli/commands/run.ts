@@ -5,11 +5,13 @@ import { scrub } from "../../common/redact.ts";
 import { sleep } from "../../common/retry.ts";
 import { RelayNotFoundError } from "../../evm/errors.ts";
 import { introduceSource } from "../../evm/get-relay-info.ts";
+import { getRequestsInfo, RequestsNotFoundError, requireSameRelay } from "../../evm/requests/get-requests-info.ts";
 import { createMonitorApp } from "../../service/http.ts";
 import type { Job } from "../../service/job.ts";
 import { createLogger } from "../../service/logger.ts";
 import { createMonitor, type Monitor } from "../../service/monitor.ts";
 import { paymentsJob } from "../../service/payments/job.ts";
+import { requestsJob } from "../../service/requests/job.ts";
 import { finishOrCutOff, runRelayer } from "../../service/run-relayer.ts";
 import { createRuntime } from "../../service/runtime.ts";
 import { openStateFile, StateFileError } from "../../service/state/state-file.ts";
@@ -34,9 +36,10 @@ export async function run(context: Context): Promise<void> {
   const logger = createLogger({ stream: stderr, ...style, scrub: (text) => scrub(text, secrets) });
   const monitor = createMonitor(client, logger, settings);
   if (given.from !== undefined && watches.length === 0) logger.warn("--from does nothing without --watch");
+  if (given.answerFree && given.requests === undefined) logger.warn("--answer-free does nothing without --requests");
 
   // Headers need no record, so a relayer that sends only those leaves no file behind.
-  const keepsState = watches.length > 0 || given.state !== undefined;
+  const keepsState = watches.length > 0 || given.requests !== undefined || given.state !== undefined;
   const state = keepsState ? await openStateFile(statePath(given)) : undefined;
   context.defer(() => state?.close());
 
@@ -52,12 +55,15 @@ export async function run(context: Context): Promise<void> {
 
   const connecting = untilReachable(monitor, settings.pollMs, signal, async () => {
     const { relay, source } = await context.getRelayAndSource(monitor.sourceCallbacks);
+    const requests = given.requests && (await getRequestsInfo(client, { requests: given.requests }));
+    if (requests) requireSameRelay(requests, relay.address);
     await state?.bind(await identify(client, relay));
     await introduceSource(source, relay);
-    return { relay, source };
+    return { relay, source, requests };
   });
-  const chains = await finishOrCutOff(connecting, signal);
-  if (chains === undefined) return;
+  const connected = await finishOrCutOff(connecting, signal);
+  if (connected === undefined) return;
+  const { requests, ...chains } = connected;
 
   if (given.http !== undefined) {
     const onError = (error: unknown): void => monitor.reportError(error, { job: "http" });
@@ -66,6 +72,7 @@ export async function run(context: Context): Promise<void> {
   const runtime = createRuntime({ client, ...chains, settings, monitor, signal });
   const jobs: Job[] = [];
   if (state !== undefined && watches.length > 0) jobs.push(paymentsJob(runtime, watches, state.path));
+  if (requests) jobs.push(requestsJob({ relay: chains.relay, requests, answerFree: given.answerFree }));
   await runRelayer(runtime, { jobs, state });
 }
 
@@ -80,7 +87,7 @@ async function untilReachable<Result>(
     try {
       return await connect();
     } catch (error) {
-      const isMistake = [UsageError, RelayNotFoundError, StateFileError, FileError].some(
+      const isMistake = [UsageError, RelayNotFoundError, RequestsNotFoundError, StateFileError, FileError].some(
         (kind) => error instanceof kind,
       );
       if (isMistake || isSourceError(error, "wrong-network", "unauthorized")) throw error;

@@ -6,6 +6,10 @@ import { EvmError, explained, explainEvmError, isContractError } from "../errors
 import { headerRequestsAbi } from "../generated/HeaderRequests.ts";
 import { isUndecodable } from "../get-relay-info.ts";
 
+export class RequestsNotFoundError extends EvmError {
+  override name = "RequestsNotFoundError";
+}
+
 /** What never changes about a HeaderRequests contract. */
 export interface RequestsInfo {
   address: Address;
@@ -25,6 +29,7 @@ export interface GetRequestsInfoParameters {
 
 /**
  * Reads what never changes about a HeaderRequests contract.
+ * @throws RequestsNotFoundError
  * @example
  * const { relay, refundDelay } = await getRequestsInfo(client, { requests });
  */
@@ -42,7 +47,7 @@ export async function getRequestsInfo(client: Client, { requests }: GetRequestsI
     if (!isContractError(error) && !isUndecodable(cause)) throw error;
     const hasCode = (await explained(client, getCode(client, { address }))) !== undefined;
     const why = hasCode ? "it holds another contract" : "it has no code";
-    throw new EvmError(`there is no HeaderRequests contract at ${address}: ${why}`, {
+    throw new RequestsNotFoundError(`there is no HeaderRequests contract at ${address}: ${why}`, {
       hint: "Check --requests, and that --rpc is a node of the chain that it is on.",
       cause,
     });

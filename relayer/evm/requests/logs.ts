@@ -12,14 +12,16 @@ import {
 import { getBlock, getBlockReceipts, getLogs } from "viem/actions";
 import { headerRequestsAbi } from "../generated/HeaderRequests.ts";
 
-/** The most blocks that one `eth_getLogs` covers. */
-export const MAX_LOG_RANGE = 10_000;
+const DEFAULT_LOG_RANGE = 10_000;
 
 /** A range that has shrunk doubles after this many full-sized successes, in case the refusal was a passing one. */
 const SUCCESSES_TO_GROW = 32;
 
 /** Geth and its kin answer this for a block whose history they have dropped (EIP-4444). */
 const PRUNED_HISTORY = 4444;
+
+/** An HTTP status, which some providers also use as a JSON-RPC code. */
+const TOO_MANY_REQUESTS = 429;
 
 const EVENT_NAMES = ["BlockHeaderRequested", "BlockHeaderResponded", "BlockHeaderRefunded"] as const;
 
@@ -34,9 +36,9 @@ export interface LogReader {
   read(from: number, to: number): Promise<{ events: RequestEvent[]; lastBlock: number }>;
 }
 
-/** Reads a HeaderRequests contract's events, and learns how many blocks the provider serves at a time. */
-export function createLogReader(client: Client, address: Address): LogReader {
-  let range = MAX_LOG_RANGE;
+/** Reads a HeaderRequests contract's events, and learns how many blocks the provider serves at a time, up to `maxRange`. */
+export function createLogReader(client: Client, address: Address, maxRange = DEFAULT_LOG_RANGE): LogReader {
+  let range = maxRange;
   let successes = 0;
 
   async function readLogs(from: number, to: number): Promise<{ logs: Log[]; lastBlock: number }> {
@@ -46,7 +48,7 @@ export function createLogReader(client: Client, address: Address): LogReader {
       try {
         const logs = await getLogs(client, { address, fromBlock: BigInt(from), toBlock: BigInt(lastBlock) });
         if (refused) [range, successes] = [size, 0];
-        else if (size === range && ++successes % SUCCESSES_TO_GROW === 0) range = Math.min(2 * range, MAX_LOG_RANGE);
+        else if (size === range && ++successes % SUCCESSES_TO_GROW === 0) range = Math.min(2 * range, maxRange);
         return { logs, lastBlock };
       } catch (error) {
         if (!mayBeCap(error)) throw error;
@@ -68,10 +70,15 @@ export function createLogReader(client: Client, address: Address): LogReader {
 
 /** Providers agree on no code or wording for "too much", so all counts but no connection, a login and a rate limit. */
 function mayBeCap(error: unknown): boolean {
-  if (!(error instanceof BaseError)) return false;
+  if (!(error instanceof BaseError) || error.walk((cause) => codeOf(cause) === TOO_MANY_REQUESTS)) return false;
   const http = error.walk((cause) => cause instanceof HttpRequestError);
-  if (!(http instanceof HttpRequestError)) return true;
-  return http.status !== undefined && http.status !== 401 && http.status !== 429;
+  // A reply that is not JSON comes without its status.
+  if (!(http instanceof HttpRequestError) || http.cause instanceof SyntaxError) return true;
+  return http.status !== undefined && http.status !== 401 && http.status !== TOO_MANY_REQUESTS;
+}
+
+function codeOf(error: unknown): unknown {
+  return (error as { code?: unknown } | undefined)?.code;
 }
 
 /** Free requests are cheap enough to fill one block with more events than a provider returns. */
@@ -102,8 +109,7 @@ async function timeOf(client: Client, block: number): Promise<bigint | undefined
   try {
     return (await getBlock(client, { blockNumber: BigInt(block) })).timestamp;
   } catch (error) {
-    const isGone = (cause: unknown): boolean =>
-      cause instanceof BlockNotFoundError || (cause as { code?: unknown } | undefined)?.code === PRUNED_HISTORY;
+    const isGone = (cause: unknown): boolean => cause instanceof BlockNotFoundError || codeOf(cause) === PRUNED_HISTORY;
     if (error instanceof BaseError && error.walk(isGone)) return undefined;
     throw error;
   }

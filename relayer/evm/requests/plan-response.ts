@@ -25,6 +25,8 @@ export interface ResponsePlanner {
   relayTip: BlockRef;
   source: BitcoinSource;
   maxGas: bigint;
+  /** The most headers to submit. */
+  maxBatch: number | undefined;
 }
 
 export interface PlannedResponse {
@@ -66,9 +68,10 @@ export async function planResponse(
 }
 
 async function readMissingHeaders(planner: ResponsePlanner, count: number): Promise<Uint8Array | undefined> {
-  const { relay, relayTip, source, maxGas } = planner;
+  const { relay, relayTip, source, maxGas, maxBatch = Infinity } = planner;
   // The proof's own headers need room in the transaction too.
-  if (count > MAX_HEADERS - 2 * ANCHOR_SPACING || withHeadroom(roughGas(relay.kind, count)) > maxGas) return undefined;
+  const maxCount = Math.min(maxBatch, MAX_HEADERS - 2 * ANCHOR_SPACING);
+  if (count > maxCount || withHeadroom(roughGas(relay.kind, count)) > maxGas) return undefined;
 
   const headers = await source.getHeaders(relayTip.height + 1, count);
   const extendsTip = countHeaders(headers) === count && decodeHeader(headerAt(headers, 0)).parent === relayTip.hash;

@@ -5,8 +5,7 @@ import type { RequestId } from "./contract.ts";
 import { HEADER_FIELDS } from "./fields.ts";
 import { createLogReader, findBlockAtTime, type RequestEvent } from "./logs.ts";
 
-/** The events of this many newest blocks are read afresh each time, so a reorg of the EVM chain leaves no trace. */
-export const UNSETTLED_BLOCKS = 64;
+const DEFAULT_EVM_CONFIRMATIONS = 96;
 
 /** Beyond this many open requests, those with the smallest rewards are forgotten, oldest first. */
 export const MAX_TRACKED_REQUESTS = 10_000;
@@ -31,6 +30,10 @@ export interface TrackerOptions {
   /** Follow only this account's requests. */
   requester?: Address | undefined;
   resume?: TrackerProgress | undefined;
+  /** The most blocks in one query for events. */
+  logRange?: number | undefined;
+  /** The events of shallower blocks are read afresh each time, so a reorg of the EVM chain leaves no trace. */
+  evmConfirmations?: number | undefined;
 }
 
 export interface TrackerUpdate {
@@ -59,7 +62,7 @@ export function requestKey({ requester, height, field }: RequestId): string {
 
 /** Follows which requests of a HeaderRequests contract are open. Its updates must not overlap. */
 export function createRequestTracker(client: Client, options: TrackerOptions): RequestTracker {
-  const reader = createLogReader(client, options.address);
+  const reader = createLogReader(client, options.address, options.logRange);
   const settled: Book = new Map(options.resume?.requests.map((request) => [requestKey(request), request]));
   const only = options.requester?.toLowerCase();
   let nextBlock = options.resume?.nextBlock;
@@ -77,7 +80,7 @@ export function createRequestTracker(client: Client, options: TrackerOptions): R
       const head = Number(await explained(client, getBlockNumber(client, { cacheTime: 0 })));
       nextBlock ??= await explained(client, findBlockAtTime(client, options.deployedAt, head));
 
-      const lastSettled = head - UNSETTLED_BLOCKS;
+      const lastSettled = head + 1 - (options.evmConfirmations ?? DEFAULT_EVM_CONFIRMATIONS);
       let forgotten = 0;
       for (let calls = 0; nextBlock <= lastSettled; calls++) {
         if (calls >= maxCalls || signal?.aborted) {

@@ -1,7 +1,6 @@
 import { Gauge } from "prom-client";
-import type { Address } from "viem";
-import { getRelayInfo } from "../../evm/get-relay-info.ts";
-import { getRequestsInfo, requireSameRelay } from "../../evm/requests/get-requests-info.ts";
+import type { RelayInfo } from "../../evm/get-relay-info.ts";
+import type { RequestsInfo } from "../../evm/requests/get-requests-info.ts";
 import { createRequestTracker, MAX_TRACKED_REQUESTS } from "../../evm/requests/tracker.ts";
 import type { Job, JobContext, JobRunner, Round } from "../job.ts";
 import { Responder } from "./responder.ts";
@@ -11,8 +10,9 @@ import { openProgressStore } from "./state.ts";
 const MAX_LOG_CALLS_PER_PASS = 50;
 
 export interface RequestsJobOptions {
-  /** A HeaderRequests contract over the relayer's relay. */
-  requests: Address;
+  relay: RelayInfo;
+  /** A HeaderRequests contract over that relay. */
+  requests: RequestsInfo;
   /** Also answer at a loss: free requests, and those whose reward does not cover their gas. */
   answerFree?: boolean | undefined;
 }
@@ -22,14 +22,13 @@ export function requestsJob(options: RequestsJobOptions): Job {
   return { name: "requests", start: (context) => start(context, options) };
 }
 
-async function start(context: JobContext, options: RequestsJobOptions): Promise<JobRunner> {
+function start(context: JobContext, { relay, requests, answerFree = false }: RequestsJobOptions): JobRunner {
   const { client, logger, registry, signal } = context;
-  const [relay, requests] = await Promise.all([getRelayInfo(client, context), getRequestsInfo(client, options)]);
-  requireSameRelay(requests, relay.address);
+  const { logRange, evmConfirmations } = context.settings;
 
   const store = openProgressStore(context, requests);
-  const tracker = createRequestTracker(client, { ...requests, resume: store.saved });
-  const responder = new Responder(context, { requests, relay, tracker, answerFree: options.answerFree ?? false });
+  const tracker = createRequestTracker(client, { ...requests, resume: store.saved, logRange, evmConfirmations });
+  const responder = new Responder(context, { requests, relay, tracker, answerFree });
   const paidOpen = new Gauge({
     name: "btc_relay_requests_open",
     help: "Header requests that hold a reward.",

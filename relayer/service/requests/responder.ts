@@ -60,7 +60,7 @@ export class Responder {
 
   /** Goes through `open` in its order, and answers those whose blocks the source has confirmed. */
   async answer(open: readonly TrackedRequest[], round: Round): Promise<void> {
-    const { client, source, signal } = this.#context;
+    const { client, source, settings, signal } = this.#context;
     const { requests, relay, answerFree } = this.#options;
     const due = open.filter(
       ({ height, reward }) => (reward > 0n || answerFree) && confirmingHeight(relay, height) <= round.sourceTip.height,
@@ -72,7 +72,7 @@ export class Responder {
       getChainLimits(client),
       explained(client, getGasPrice(client)),
     ]);
-    const planner = { client, requests, relay, relayTip, source, maxGas };
+    const planner = { client, requests, relay, relayTip, source, maxGas, maxBatch: settings.maxBatch };
     // The base fee can rise by an eighth before the next block.
     const price = gasPrice + gasPrice / 8n;
     this.#dropStaleNotes(relayTip.hash);
@@ -129,7 +129,7 @@ export class Responder {
   }
 
   async #send(request: TrackedRequest, plan: PlannedResponse): Promise<void> {
-    const { send, logger } = this.#context;
+    const { send, countHeaders, logger } = this.#context;
     const receipt = await send(plan.transaction).catch((error: unknown) => {
       // The sender simulates again, and may find that a rival has come first.
       if (isContractError(error)) return undefined;
@@ -141,6 +141,7 @@ export class Responder {
     }
 
     const reward = rewardIn(receipt, "BlockHeaderResponded");
+    countHeaders(plan.submits);
     this.#answered.inc();
     this.#earned.inc(Number(reward));
     const { transactionHash } = receipt;

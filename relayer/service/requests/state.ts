@@ -1,21 +1,19 @@
-import type { Address } from "viem";
-import { isAddress } from "viem/utils";
 import { z } from "zod";
 import { HEADER_FIELDS } from "../../evm/requests/fields.ts";
 import type { RequestsInfo } from "../../evm/requests/get-requests-info.ts";
 import type { TrackerProgress } from "../../evm/requests/tracker.ts";
 import type { JobContext } from "../job.ts";
+import { addressSchema } from "../state/schemas.ts";
 
-const address = z.custom<Address>((value) => typeof value === "string" && isAddress(value));
 const whole = z.int().nonnegative();
 const decimal = z.string().regex(/^\d{1,78}$/);
 
 const scan = z.object({
-  contract: address,
+  contract: addressSchema,
   /** Tells a contract from its namesake on a development chain that was started again. */
   deployedAt: decimal,
   nextBlock: whole,
-  open: z.array(z.object({ requester: address, height: whole, field: z.enum(HEADER_FIELDS), reward: decimal })),
+  open: z.array(z.object({ requester: addressSchema, height: whole, field: z.enum(HEADER_FIELDS), reward: decimal })),
 });
 
 const schema = z.object({ scan: scan.nullable() });

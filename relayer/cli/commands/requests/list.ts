@@ -18,7 +18,7 @@ export async function run(context: Context): Promise<void> {
 
   const { open, omitted } = await listRequests(context.getClient(), { requests, ...options });
 
-  if (omitted > 0) context.output.warn(`${grouped(omitted)} more are not shown; raise --limit`);
+  if (omitted > 0) context.output.warn(`${grouped(omitted)} more not shown; raise --limit`);
   context.output.result(
     { open: open.map(toJson), omitted },
     open.length === 0 ? "no open requests" : columns([HEADINGS, ...open.map(toRow)]),
