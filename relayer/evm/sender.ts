@@ -10,10 +10,9 @@ import {
   keccak256,
   numberToHex,
   type TransactionReceipt,
-  TransactionReceiptNotFoundError,
   type Transport,
 } from "viem";
-import { estimateGas, getBlock, getChainId, getTransactionCount, getTransactionReceipt } from "viem/actions";
+import { estimateGas, getChainId, getTransactionCount } from "viem/actions";
 import { BtcRelayError } from "../common/errors.ts";
 import { sleep } from "../common/retry.ts";
 import { printable } from "../common/text.ts";
@@ -22,6 +21,7 @@ import type { SendRequest } from "./send.ts";
 import { SendPostponedError } from "./sender/errors.ts";
 import { type FeeQuote, type Fees, nextOffer, quoteFees, replacementFees } from "./sender/fees.ts";
 import { isExecutionFailure, nodeMessage, refusalOf } from "./sender/node-errors.ts";
+import { findReceipt, readBlock } from "./sender/reads.ts";
 
 export { SendPostponedError };
 
@@ -95,7 +95,7 @@ export function createSender(client: Client<Transport, Chain | undefined, Accoun
 
   async function send(request: SendRequest, guard?: SendGuard, givesWay = true): Promise<TransactionReceipt> {
     throwIfStopping();
-    const block = await getBlock(client);
+    const block = await readBlock(client);
     const nonce = await getTransactionCount(client, { address, blockNumber: block.number });
     if (slot !== undefined && slot.nonce !== nonce) await closeSlot(slot, 1);
     const occupied = (await getTransactionCount(client, { address, blockTag: "pending" })) > nonce;
@@ -105,7 +105,7 @@ export function createSender(client: Client<Transport, Chain | undefined, Accoun
     await (guard === undefined ? simulateAhead(request, occupied) : simulate(request, "latest"));
     const quote = await quoteFees(client, block.baseFeePerGas, ceiling);
     if (ceiling !== undefined && quote.least > ceiling) throw aboveCeiling(`gas costs ${formatGwei(quote.least)} gwei`);
-    if (guard !== undefined && (await getBlock(client, { blockNumber: block.number })).hash !== block.hash) {
+    if (guard !== undefined && (await readBlock(client, block.number)).hash !== block.hash) {
       throw new SendPostponedError("superseded", `EVM block ${block.number} was reorganised away`);
     }
 
@@ -277,18 +277,6 @@ export function createSender(client: Client<Transport, Chain | undefined, Accoun
     useUpNonces: (last) => explained(client, useUpNonces(last)),
     settle: () => explained(client, settle()),
   };
-}
-
-/** The receipt of whichever of `hashes`, which share a nonce, was mined. The last is the likeliest. */
-export async function findReceipt(client: Client, hashes: readonly Hash[]): Promise<TransactionReceipt | undefined> {
-  for (const hash of hashes.toReversed()) {
-    try {
-      return await getTransactionReceipt(client, { hash });
-    } catch (error) {
-      if (!(error instanceof TransactionReceiptNotFoundError)) throw error;
-    }
-  }
-  return undefined;
 }
 
 function callId({ to, data, value = 0n }: SendRequest): Hash {

@@ -23,6 +23,9 @@ import type { Context } from "../context.ts";
 import { readListenOptions } from "../serve-page.ts";
 import { identify, relayerSettings, statePath } from "../service.ts";
 
+const NOT_FOUND_TRIES = 3;
+const NOT_FOUND_PAUSE_MS = 250;
+
 export async function run(context: Context): Promise<void> {
   const { settings: given, secrets, stderr } = context;
   const signal = context.stopSignal();
@@ -83,17 +86,21 @@ async function untilReachable<Result>(
   signal: AbortSignal,
   connect: () => Promise<Result>,
 ): Promise<Result | undefined> {
-  for (let failures = 1; !signal.aborted; failures++) {
+  for (let failures = 1, notFound = 0; !signal.aborted; failures++) {
     try {
       return await connect();
     } catch (error) {
-      const isMistake = [UsageError, RelayNotFoundError, RequestsNotFoundError, StateFileError, FileError].some(
-        (kind) => error instanceof kind,
-      );
-      if (isMistake || isSourceError(error, "wrong-network", "unauthorized")) throw error;
-      monitor.reportError(error);
-      await sleep(failureDelay(failures, pollMs), signal);
+      // A garbled reply can make a contract look like none, so that is asked again.
+      notFound = error instanceof RelayNotFoundError || error instanceof RequestsNotFoundError ? notFound + 1 : 0;
+      if (isMistake(error) || notFound === NOT_FOUND_TRIES) throw error;
+      if (notFound === 0) monitor.reportError(error);
+      await sleep(notFound === 0 ? failureDelay(failures, pollMs) : NOT_FOUND_PAUSE_MS, signal);
     }
   }
   return undefined;
+}
+
+function isMistake(error: unknown): boolean {
+  const kinds = [UsageError, StateFileError, FileError];
+  return kinds.some((kind) => error instanceof kind) || isSourceError(error, "wrong-network", "unauthorized");
 }

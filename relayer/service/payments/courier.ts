@@ -5,8 +5,9 @@ import { ContractError, isContractError, TransactionTooLargeError } from "../../
 import { relayAbi } from "../../evm/generated/IBtcRelay.ts";
 import { proveTx } from "../../evm/prove-tx.ts";
 import type { SendRequest } from "../../evm/send.ts";
-import { findReceipt, type SendGuard } from "../../evm/sender.ts";
+import type { SendGuard } from "../../evm/sender.ts";
 import { isExecutionFailure } from "../../evm/sender/node-errors.ts";
+import { findReceipt } from "../../evm/sender/reads.ts";
 import { estimateGas, getChainLimits, minGas } from "../../evm/simulate.ts";
 import { verifyTx } from "../../evm/verify-tx.ts";
 import type { Runtime } from "../runtime.ts";
@@ -128,7 +129,9 @@ export function createCourier(
       }
       // A target can raise the relay's errors too. It is to blame only if the relay takes the proof.
       await verifyTx(client, { relay, rawTx: proven.rawTx, proof: proven.proof });
-      return { type: "failed", reason: (error as Error).message };
+      // Running out of gas inside the relay's call looks like any other bare revert.
+      const orGas = isContractError(error) && error.data === "0x" ? `, or needs over ${settings.targetGas} gas` : "";
+      return { type: "failed", reason: (error as Error).message + orGas };
     }
   }
 

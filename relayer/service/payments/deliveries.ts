@@ -1,6 +1,6 @@
-import { getBlock, getBlockNumber } from "viem/actions";
+import { getBlockNumber } from "viem/actions";
 import { backoffDelay } from "../../common/retry.ts";
-import { findReceipt } from "../../evm/sender.ts";
+import { findReceipt, readBlock } from "../../evm/sender/reads.ts";
 import type { StateSection } from "../job.ts";
 import type { Runtime } from "../runtime.ts";
 import { createCourier, type Outcome } from "./courier.ts";
@@ -153,7 +153,7 @@ export function createDeliveries(runtime: Runtime, state: StateSection<PaymentsS
         ({ status, notBefore = 0 }) => status === "delivered" || (status === "parked" && notBefore <= Date.now()),
       );
       if (open.length === 0) return;
-      const { number, hash } = await getBlock(client);
+      const { number, hash } = await readBlock(client);
       if (hash === reviewedHead) return;
 
       let finished = true;

@@ -7,7 +7,7 @@ import type { Runtime } from "../runtime.ts";
 import { StateFileError } from "../state/state-file.ts";
 import { createStep, failureDelay } from "../step.ts";
 import { createDeliveries, type Deliveries } from "./deliveries.ts";
-import { listRetryRequests, removeRetryRequest } from "./retry-requests.ts";
+import { acceptRetryRequests, listRetryRequests, removeRetryRequest } from "./retry-requests.ts";
 import { paymentKey, PAYMENTS, paymentsFormat, type PaymentsState, type TrackedPayment, unpark } from "./state.ts";
 import { createWatcher, type ResolvedWatch } from "./watcher.ts";
 
@@ -33,7 +33,8 @@ export function paymentsJob(runtime: Runtime, given: readonly Watch[], statePath
 
   return {
     name: PAYMENTS,
-    start({ openState, logger }) {
+    async start({ openState, logger }) {
+      await acceptRetryRequests(statePath);
       const state = openState(paymentsFormat);
       const depths = { confirmations: relay.requiredConfirmations, checkpointHeight: relay.checkpoint.height };
       const watcher = createWatcher({ source, state, watches, logger, ...depths });

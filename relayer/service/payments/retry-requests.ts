@@ -7,8 +7,13 @@ import { paymentKey, type TrackedPayment } from "./state.ts";
 
 const directoryOf = (statePath: string): string => `${statePath}.retry`;
 
-export async function requestRetry(statePath: string, payment: TrackedPayment): Promise<void> {
+/** The relayer makes the directory, so that it may also remove what root leaves there. */
+export async function acceptRetryRequests(statePath: string): Promise<void> {
   await mkdir(directoryOf(statePath), { recursive: true });
+}
+
+export async function requestRetry(statePath: string, payment: TrackedPayment): Promise<void> {
+  await acceptRetryRequests(statePath);
   await writeFile(join(directoryOf(statePath), paymentKey(payment)), "");
 }
 

@@ -5,8 +5,8 @@ import { type Address, isAddressEqual } from "viem";
 import { z } from "zod";
 import type { Hash } from "../../bitcoin/types.ts";
 import { BtcRelayError } from "../../common/errors.ts";
-import { readTextFile } from "../../common/files.ts";
-import { printable } from "../../common/text.ts";
+import { readBinaryFile } from "../../common/files.ts";
+import { decodeText, printable } from "../../common/text.ts";
 import type { StateFormat, StateSection } from "../job.ts";
 import { writeAtomically } from "./atomic-write.ts";
 import { acquireLock, type Lock } from "./lock.ts";
@@ -139,13 +139,15 @@ async function lockFile(path: string): Promise<Lock> {
 
 async function readContents(path: string): Promise<Contents | undefined> {
   if (!existsSync(path)) return undefined;
-  const text = await readTextFile(path, MAX_BYTES);
+  const bytes = await readBinaryFile(path, MAX_BYTES);
+  let text: string | undefined;
   let json: unknown;
   try {
+    text = decodeText(bytes);
     json = JSON.parse(text);
   } catch {
     // The parser's message quotes the file, which may be a key that was named by mistake.
-    throw damaged(path, text.trim() === "" ? "it is empty" : "it is not JSON");
+    throw damaged(path, text === undefined ? "it is not text" : text.trim() === "" ? "it is empty" : "it is not JSON");
   }
   const { version } = parse(path, envelopeSchema, json, []);
   if (version !== VERSION) throw otherVersion(`the state file ${path}`, version, VERSION);
