@@ -138,6 +138,11 @@ for (const [name, hardfork, type] of [
       expect(await nonce()).to.equal(1);
     });
 
+    it("does not take a malformed receipt for a revert", async () => {
+      proxy.intercept = ({ method }) => (method === "eth_getTransactionReceipt" ? { result: "banana" } : undefined);
+      expect((await rejectionOf(start().send(request()))).message).to.equal("the EVM node gave a malformed receipt");
+    });
+
     it("says so when its nonce is used elsewhere, and takes the next one after", async () => {
       await wallet.setAutomine(false);
       const sender = start();

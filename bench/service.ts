@@ -1,0 +1,157 @@
+// The built `btc-relay run`, as a process of its own, against anvil: its memory over 10,000 blocks with payments and
+// reorgs, how soon it answers a block, and its EVM calls when idle.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { fileURLToPath } from "node:url";
+import { sleep } from "../relayer/common/retry.ts";
+import { deployRelay } from "../relayer/evm/deploy-relay.ts";
+import { readTip } from "../relayer/evm/read-relay.ts";
+import { startAnvil } from "../relayer/testing/anvil.ts";
+import { createRegtestChain } from "../relayer/testing/regtest-chain.ts";
+import { buildIfStale } from "../scripts/lib/build.mjs";
+import { startRpcProxy } from "../test/support/service/rpc-proxy.ts";
+import { placeTarget } from "../test/support/service/targets.ts";
+import { until } from "../test/support/service/wait.ts";
+import { startBitcoind } from "../test/support/stand-ins/bitcoind.ts";
+import { regtestData, ServedChain } from "../test/support/stand-ins/served-chain.ts";
+
+const MAIN = fileURLToPath(new URL("../dist/cli/main.js", import.meta.url));
+const ADDRESS = "bcrt1qw508d6qejxtdg4y5r3zarvary0c5xw7kygt080";
+const BLOCKS = 10_000;
+const BLOCKS_A_STEP = 10;
+const BLOCKS_A_PAYMENT = 50;
+const BLOCKS_A_REORG = 500;
+const PARTS = 5;
+const REACTIONS = 9;
+const IDLE_POLLS = 10;
+/** Longer than the target for answering a block, which can thus be met only by being told of it. */
+const POLL_SECONDS = 2;
+
+type Bench = Awaited<ReturnType<typeof setUp>>;
+
+export async function run(): Promise<void> {
+  await buildIfStale();
+  const cleanUps: (() => unknown)[] = [];
+  try {
+    const bench = await setUp((cleanUp) => cleanUps.unshift(cleanUp));
+    console.log("The relayer, with a watched address");
+    await measureMemory(bench);
+    await measureIdleCalls(bench);
+    await measureReaction(bench);
+  } finally {
+    for (const cleanUp of cleanUps) await cleanUp();
+  }
+}
+
+async function setUp(defer: (cleanUp: () => unknown) => void) {
+  const chain = createRegtestChain();
+  chain.mine(20);
+  // Without old states, anvil's own memory stays small.
+  const anvil = await startAnvil({ args: ["--prune-history", "8"] });
+  defer(anvil.stop);
+  const bitcoind = await startBitcoind(new ServedChain(regtestData(chain)));
+  defer(bitcoind.close);
+  const [evmProxy, bitcoinProxy] = await Promise.all([startRpcProxy(anvil.url), startRpcProxy(bitcoind.url)]);
+  defer(() => Promise.all([evmProxy.down(), bitcoinProxy.down()]));
+  bitcoinProxy.intercept = async ({ method, params: [timeoutMs, known] }) => {
+    if (method !== "waitfornewblock") return undefined;
+    if (known === chain.tip.hash) await chain.waitForBlock(chain.tip, timeoutMs as number);
+    return { result: { hash: chain.tip.hash, height: chain.tip.height } };
+  };
+
+  const relay = await deployRelay(anvil.client, { source: chain, kind: "lite", height: 20 });
+  const folder = mkdtempSync(join(tmpdir(), "btc-relay-"));
+  defer(() => rmSync(folder, { recursive: true }));
+  const flags = {
+    rpc: evmProxy.url,
+    source: bitcoinProxy.url,
+    relay: relay.address,
+    watch: `${ADDRESS}=${await placeTarget(anvil.client, "counting")}`,
+    state: join(folder, "state.json"),
+    poll: POLL_SECONDS,
+    http: 0,
+  };
+  const child = spawn(
+    process.execPath,
+    [MAIN, "run", ...Object.entries(flags).map(([name, value]) => `--${name}=${value}`)],
+    {
+      env: { BTC_RELAY_PRIVATE_KEY: anvil.privateKeys[1] },
+      stdio: ["ignore", "ignore", "pipe"],
+    },
+  );
+  const exited = once(child, "exit");
+  defer(() => (child.kill(), exited));
+  const [firstLine] = await once(createInterface(child.stderr), "line");
+  const { url } = JSON.parse(firstLine);
+
+  async function scrape() {
+    const lines = (await (await fetch(`${url}/metrics`)).text()).split("\n");
+    return (sample: string) => Number(lines.find((line) => line.startsWith(`${sample} `))?.split(" ")[1]);
+  }
+  const level = () =>
+    until("the relay is level", async () => (await readTip(anvil.client, relay)).hash === chain.tip.hash);
+  return { chain, evmProxy, bitcoinProxy, scrape, level };
+}
+
+async function measureMemory({ chain, scrape, level }: Bench) {
+  const parts = Array.from({ length: PARTS }, () => ({ resident: 0, heap: Infinity }));
+  for (let mined = 0; mined < BLOCKS; mined += BLOCKS_A_STEP) {
+    if (mined % BLOCKS_A_PAYMENT === 0) chain.pay(ADDRESS, 1000);
+    if (mined % BLOCKS_A_REORG === BLOCKS_A_REORG - BLOCKS_A_STEP) chain.reorg(2, 2 + BLOCKS_A_STEP);
+    else chain.mine(BLOCKS_A_STEP);
+    await level();
+
+    const read = await scrape();
+    const part = parts[Math.floor((mined / BLOCKS) * PARTS)];
+    part.resident = Math.max(part.resident, read("process_resident_memory_bytes"));
+    part.heap = Math.min(part.heap, read("nodejs_heap_size_used_bytes"));
+  }
+
+  const delivered = (await scrape())('btc_relay_payments_delivered_total{by="self"}');
+  const megabytes = (name: "resident" | "heap") => parts.map((part) => Math.round(part[name] / 1e6)).join(", ");
+  console.log(`  over ${BLOCKS.toLocaleString("en")} blocks and ${delivered} deliveries, in ${PARTS} equal parts:`);
+  console.log(`    highest resident memory: ${megabytes("resident")} MB (target: under 200)`);
+  console.log(`    lowest heap in use: ${megabytes("heap")} MB (target: flat)`);
+}
+
+/** The last deliveries are not final yet, so this is the dearest kind of idle. */
+async function measureIdleCalls({ evmProxy, bitcoinProxy }: Bench) {
+  const polls = () => bitcoinProxy.calls.filter((method) => method === "waitfornewblock").length;
+  const afterPolls = async (count: number) => {
+    const goal = polls() + count;
+    await until(`${count} polls have passed`, () => polls() >= goal);
+    return evmProxy.calls.length;
+  };
+  const before = await afterPolls(3);
+  const startedAt = performance.now();
+  const calls = (await afterPolls(IDLE_POLLS)) - before;
+  const seconds = ((performance.now() - startedAt) / 1000).toFixed(0);
+  console.log(
+    `  idle: ${calls} EVM calls in ${IDLE_POLLS} polls of ${POLL_SECONDS} s, over ${seconds} s (target: at most 2 a poll)`,
+  );
+}
+
+async function measureReaction({ chain, evmProxy, level }: Bench) {
+  const times: number[] = [];
+  for (let i = 0; i < REACTIONS; i++) {
+    await sleep(300);
+    const broadcast = new Promise<void>((resolve) => {
+      evmProxy.intercept = ({ method }) => (method === "eth_sendRawTransaction" ? resolve() : undefined);
+    });
+    const minedAt = performance.now();
+    chain.mine(1);
+    await broadcast;
+    times.push(Math.round(performance.now() - minedAt));
+    await level();
+  }
+  times.sort((a, b) => a - b);
+  console.log(
+    `  from a block to its broadcast: median ${times[REACTIONS >> 1]} ms, slowest ${times.at(-1)} ms (target: under 1,000)`,
+  );
+}
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) await run();
