@@ -22,7 +22,8 @@ export interface Watch {
 /** No further delivery is begun this long into a round, so that headers come first. */
 const ROUND_BUDGET_MS = 1_000;
 /** When another relayer's headers have made a payment deep enough, that relayer has this many polls to deliver it. */
-const RIVAL_POLLS = 3;
+const RIVAL_POLLS = 6;
+const MIN_RIVAL_GRACE_MS = 2_000;
 
 /** Finds payments to the watched addresses, and relays each to its target. */
 export function paymentsJob(runtime: Runtime, given: readonly Watch[], statePath: string): Job {
@@ -100,7 +101,7 @@ function createDeliveryTask(
   deliveries: Deliveries,
   payments: () => TrackedPayment[],
 ): (round: Round) => Promise<void> {
-  const rivalGraceMs = RIVAL_POLLS * settings.pollMs;
+  const rivalGraceMs = Math.max(RIVAL_POLLS * settings.pollMs, MIN_RIVAL_GRACE_MS);
   /** Of each payment that is deep enough: until when it is left alone, and how often it has met a passing failure. */
   const holds = new WeakMap<TrackedPayment, { until: number; failures: number }>();
   let rivalMovedTipAt = 0;

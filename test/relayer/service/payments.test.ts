@@ -337,6 +337,18 @@ describe("the relayer's payments", () => {
       expect([await count(txid), await backup.nonce()]).to.deep.equal([1, 0]);
     });
 
+    it("leaves a payment for a while to the relayer whose headers made it deep enough", async () => {
+      const relayer = await start({ pollMs: HOUR });
+      await until("it has looked once", () => relayer.roundCount() === 1);
+      const ahead = world.chain.fork(20);
+      const txid = ahead.pay(ADDRESS, 1000);
+      ahead.mine(2);
+      await syncRelay(world.evm, { relay: world.relay, source: ahead });
+      world.chain.adopt(ahead);
+      await until("it has looked again", () => relayer.roundCount() === 2);
+      expect([relayer.payments()[0].status, await count(txid)]).to.deep.equal(["waiting", 0]);
+    });
+
     it("broadcasts nothing, and stops, once its lock is gone", async () => {
       const relayer = await start();
       await relayer.rounds(1);
