@@ -94,6 +94,7 @@ export function explainEvmError(error: unknown, client: Client, abi: Abi = []): 
   const node = nameOf(client);
   const said = printable(scrub(outer.details ?? outer.shortMessage, url === undefined ? [] : secretsOfUrl(url)));
 
+  if (/^Invalid (JSON-RPC response|byte sequence)/.test(said)) return malformedReply(client, error);
   const failure = describeTransportFailure(links);
   if (failure) {
     return new EvmError(`${node} ${failure}`, { hint: "Check --rpc, and that the node is up.", cause: error });
