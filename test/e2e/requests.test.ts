@@ -64,6 +64,17 @@ describe("header requests, end to end", () => {
     });
   }
 
+  it("answers a free request with --answer-free, and finds the contract in the environment", async () => {
+    const { env, cli, height, requests } = await deploy("lite");
+    env.BTC_RELAY_REQUESTS = requests;
+    await cli("request", height + 1, "parent");
+    await node.mine(6);
+
+    relayer = spawnCli(["run", "--answer-free", "--state", join(folder, "free.json")], env);
+    await relayer.waitFor(/answered a request/);
+    expect((await cli("get-answer", height + 1, "parent")).value).to.equal(await node.rpc("getblockhash", height));
+  });
+
   it("does not start with another relay's contract, or with none", async () => {
     const [ours, theirs] = [await deploy("lite"), await deploy("lite")];
     const run = (requests) => runCli(["run", "--requests", requests, "--state", join(folder, "no.json")], ours.env);

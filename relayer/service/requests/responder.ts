@@ -19,7 +19,7 @@ import { isSourceError } from "../../sources/errors.ts";
 import type { JobContext, Round } from "../job.ts";
 
 /** No response is estimated lower, so a reward that does not cover this is not worth a simulation. */
-const LEAST_GAS = 60_000n;
+const LEAST_GAS = 45_000n;
 
 /** So that a flood of requests does not hold up the headers. */
 const MAX_ATTEMPTS_PER_PASS = 16;
