@@ -6,7 +6,9 @@ import { checkWitnesses, decodeBlock, inclusionAt } from "../../../relayer/bitco
 import { concatBytes, fromHex, toBareHex, toHex } from "../../../relayer/bitcoin/bytes.ts";
 import { extendChain, startChain } from "../../../relayer/bitcoin/chain.ts";
 import { formatProof } from "../../../relayer/bitcoin/formats/format.ts";
+import { proofToJson } from "../../../relayer/bitcoin/formats/json.ts";
 import { parseProof } from "../../../relayer/bitcoin/formats/parse.ts";
+import { splitWitness } from "../../../relayer/bitcoin/formats/witness.ts";
 import { parseHash } from "../../../relayer/bitcoin/hash.ts";
 import { decodeTxOutProof } from "../../../relayer/bitcoin/partial-merkle-tree.ts";
 import { checkInclusion, toInclusion, toProvenTx } from "../../../relayer/bitcoin/proof.ts";
@@ -17,52 +19,11 @@ import { decodeText } from "../../../relayer/common/text.ts";
 import { parseBlockFile, parseHeaderFile, parseLandmarkFile } from "../../../relayer/sources/file/formats.ts";
 import { openSource } from "../../../relayer/sources/open.ts";
 import { resolveProof } from "../../../relayer/sources/resolve-proof.ts";
+import { readWitnessProof } from "../../../relayer/sources/resolve-witness.ts";
 import { createRegtestChain } from "../../../relayer/testing/regtest-chain.ts";
+import { attempt, check, damaged, damagedText, withAnyValue } from "../../support/fuzz.ts";
 import { fixture } from "../../support/real-chain.ts";
 import { SAVED_FORMS } from "../../support/saved-text.ts";
-
-const SETTINGS = { seed: 8333, numRuns: 500 * Number(process.env.BTC_RELAY_TEST_FUZZ ?? 1) };
-
-const check = (arbitrary, test) =>
-  fc.assert(
-    fc.asyncProperty(arbitrary, async (value) => void (await test(value))),
-    SETTINGS,
-  );
-
-/** The result, or `undefined` for a refusal, which must be one of ours and fit one line of a terminal. */
-async function attempt(task: () => unknown) {
-  try {
-    return await task();
-  } catch (error) {
-    if (!(error instanceof BtcRelayError)) throw error;
-    expect(error.message).to.match(/^\P{Cc}{1,500}$/u);
-    return undefined;
-  }
-}
-
-/** One of `samples` with a few stretches replaced, often by the bytes that make a length huge; or plain noise. */
-function damaged(...samples: Uint8Array[]) {
-  const patch = fc.oneof(
-    fc.uint8Array({ maxLength: 4 }),
-    fc.constantFrom("00", "fdffff", "feffffffff", "ff").map(fromHex),
-  );
-  const edit = fc.record({ at: fc.noBias(fc.nat()), removed: fc.constantFrom(0, 1, 1, 1, 4, 80, 1e9), patch });
-  const edited = fc
-    .tuple(fc.constantFrom(...samples), fc.array(edit, { minLength: 1, maxLength: 3 }))
-    .map(([sample, edits]) =>
-      edits.reduce((bytes, { at, removed, patch }) => {
-        const start = at % (bytes.length + 1);
-        return concatBytes([bytes.subarray(0, start), patch, bytes.subarray(start + removed)]);
-      }, sample),
-    );
-  return fc.oneof(
-    { arbitrary: edited, weight: 9 },
-    { arbitrary: fc.uint8Array({ maxLength: 400, size: "max" }), weight: 1 },
-  );
-}
-
-const damagedText = (...samples: string[]) =>
-  damaged(...samples.map((text) => Buffer.from(text))).map((bytes) => Buffer.from(bytes).toString());
 
 describe("parsers, on seeded damage", () => {
   const chain = createRegtestChain({ startTime: 1_700_000_000 });
@@ -135,13 +96,14 @@ describe("parsers, on seeded damage", () => {
   it("refuses a proof file's bytes by name", () =>
     check(damaged(...texts.flatMap((text) => Object.values(SAVED_FORMS).map((save) => save(text)))), readAndVerify));
 
-  it("refuses by name a proof with any value in any field", () => {
-    const documents = texts.filter((text) => text.startsWith("{"));
-    const value = fc.oneof(fc.jsonValue({ maxDepth: 2 }), fc.uint8Array().map(toHex), fc.constant(undefined));
-    return check(fc.tuple(fc.constantFrom(...documents), fc.noBias(fc.nat(14)), value), ([text, place, value]) => {
-      let visited = 0;
-      return readAndVerify(JSON.stringify(JSON.parse(text), (_, old) => (visited++ === place ? value : old)) ?? "");
-    });
+  it("refuses by name a proof with any value in any field", () =>
+    check(withAnyValue(...texts.filter((text) => text.startsWith("{"))), readAndVerify));
+
+  it("refuses by name a witness proof with any value in any field", () => {
+    const [txProof, witness] = splitWitness(chain.proveWitness(txids[1]));
+    return check(withAnyValue(JSON.stringify({ ...proofToJson(txProof), witness })), (text) =>
+      attempt(() => readWitnessProof(text)),
+    );
   });
 
   it("refuses any JSON, also nested too deep for a stack, by name", async () => {
