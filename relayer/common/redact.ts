@@ -47,12 +47,22 @@ export function secretsOfUrl(url: string): string[] {
 /** Hides each of `secrets`, in any letter case, and redacts every URL in `text`. */
 export function scrub(text: string, secrets: readonly string[] = []): string {
   // Secrets go first: one with a space or a quote in it would cut its URL in two.
-  return secrets
+  return hide(text, secrets).replace(URL_IN_TEXT, redactUrlInSentence);
+}
+
+/** All are found before any is replaced, since two may overlap. */
+function hide(text: string, secrets: readonly string[]): string {
+  const spans = secrets
     .filter((secret) => secret.length >= MIN_SECRET_LENGTH)
-    .sort((a, b) => b.length - a.length)
-    .map((secret) => new RegExp(secret.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&"), "gi"))
-    .reduce((result, secret) => result.replace(secret, HIDDEN), text)
-    .replace(URL_IN_TEXT, redactUrlInSentence);
+    .flatMap((secret) => [...text.matchAll(new RegExp(secret.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&"), "gi"))])
+    .sort((a, b) => a.index - b.index);
+
+  let [result, end] = ["", 0];
+  for (const { index, 0: secret } of spans) {
+    if (index >= end) result += text.slice(end, index) + HIDDEN;
+    end = Math.max(end, index + secret.length);
+  }
+  return result + text.slice(end);
 }
 
 function redactUrlInSentence(match: string): string {

@@ -89,9 +89,9 @@ async function openNamed(url: string, name: string, options: OpenSourceOptions):
   if (!kind) throw new UsageError(`${scheme}:// is no kind of source`, { hint: SCHEMES_HINT });
 
   // With a bare "/", "?" or "#" in its password, a URL may still parse, and name the wrong host.
-  if (!URL.canParse(url) || !new URL(url).hostname || /^[^/]*\/\/[^/?#@]*:[^/?#@]*[/?#].*@/.test(url)) {
+  if (!URL.canParse(url) || !new URL(url).hostname || /^[^/]*\/\/[^/?#\\:]*:[^/?#\\]*[/?#\\].*@/.test(url)) {
     throw new UsageError(`the source ${name} is not a valid URL`, {
-      hint: "Check its host and port. In a password, write / ? # as %2F %3F %23.",
+      hint: "Check its host and port. In a password, write / ? # \\ as %2F %3F %23 %5C.",
     });
   }
   return (await kind.load())(new URL(url), { ...options, name });

@@ -2,6 +2,7 @@ import { createServer, type Server } from "node:http";
 import { type AddressInfo, isIP } from "node:net";
 import { getRequestListener } from "@hono/node-server";
 import { BtcRelayError, UsageError } from "../common/errors.ts";
+import { printable } from "../common/text.ts";
 
 export interface ListenAddress {
   /** 0 takes any free port. */
@@ -37,7 +38,7 @@ export function parseListenAddress(value: string | number): ListenAddress {
   const text = String(value).trim().toLowerCase();
   const match = HOST_AND_PORT.exec(/^\d+$/.test(text) ? `${LOOPBACK}:${text}` : text);
   if (match?.[3] === undefined || Number(match[3]) > 65_535) {
-    throw new UsageError(`${JSON.stringify(text.slice(0, 80))} is not a port to listen on`, {
+    throw new UsageError(`"${printable(text, 80)}" is not a port to listen on`, {
       hint: "Give a port from 0 to 65535, or HOST:PORT to listen beyond this machine.",
     });
   }

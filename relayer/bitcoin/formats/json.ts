@@ -1,5 +1,4 @@
 import { z } from "zod";
-import { printable } from "../../common/text.ts";
 import type { Hex } from "../bytes.ts";
 import { MalformedDataError } from "../errors.ts";
 import { type ProvenTx, splitBranch, splitCoinbase } from "../proof.ts";
@@ -45,11 +44,8 @@ export function proofToJson({ txid, rawTx, proof }: ProvenTx): ProofJson {
 
 /** Without a version it is read as version 1. Other keys are ignored. */
 export function readOwnJson(json: Record<string, unknown>): PartialProof {
-  if (json.version !== undefined && json.version !== VERSION) {
-    const version =
-      typeof json.version === "number"
-        ? json.version
-        : `"${printable(typeof json.version === "string" ? json.version : "?", 20)}"`;
+  const { version = VERSION } = readFields(z.object({ version: countField.optional() }), json);
+  if (version !== VERSION) {
     throw new MalformedDataError(`the proof has version ${version}, and this program reads version ${VERSION}`, {
       hint: "Upgrade btc-relay, or make the proof again.",
     });

@@ -81,6 +81,7 @@ describe("proof formats", () => {
     it("reads it without a version, without 0x, with more keys, and with numbers as strings", () => {
       const loose = { ...json("json"), version: undefined, confirmations: 6, rawTx, txid: `0x${txid}` };
       loose.proof = { ...loose.proof, height: "401", index: "0x5", coinbase: undefined };
+      expect(read({ ...loose, version: "1" })).to.deep.equal(read(loose));
       expect(read(loose)).to.deep.equal(read(write("json")));
     });
 

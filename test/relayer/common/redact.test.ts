@@ -23,6 +23,9 @@ describe("secrets", () => {
     );
   });
 
+  it("hides all of two secrets that overlap", () =>
+    expect(scrub("<abcdefghij>", ["abcdef", "defghij"])).to.equal("<***>"));
+
   it("hides a URL's secrets where a server echoes them alone, decoded or as a login header", () => {
     const secrets = secretsOfUrl("https://alice:hunter%2B22@host.example/v2/pathToken?key=queryToken");
     const echo = `hunter+22 hunter%2B22 PATHTOKEN queryToken Basic ${btoa("alice:hunter+22")} v2`;

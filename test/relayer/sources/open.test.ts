@@ -19,6 +19,7 @@ describe("opening sources", () => {
     ["ftp://127.0.0.1", "ftp:// is no kind of source"],
     ["http://127.0.0.1:99999", "the source http://127.0.0.1:99999 is not a valid URL"],
     ["http://me:123/hunter22@127.0.0.1:8332", "the source http://*** is not a valid URL"],
+    ["http://me:p@hunter22/x@127.0.0.1:8332", "the source http://*** is not a valid URL"],
     ["file:", "file: needs a path"],
   ]) {
     it(`refuses ${url}`, async () =>
