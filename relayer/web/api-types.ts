@@ -15,6 +15,7 @@ export type ErrorCode =
   | "source_error"
   | "evm_error"
   | "busy"
+  | "starting"
   | "timeout";
 
 export interface ErrorJson {

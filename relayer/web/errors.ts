@@ -20,6 +20,7 @@ export const STATUS_CODES = {
   source_error: 502,
   evm_error: 502,
   busy: 503,
+  starting: 503,
   timeout: 504,
 } as const satisfies Record<ErrorCode, number>;
 

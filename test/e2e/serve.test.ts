@@ -1,3 +1,4 @@
+import { setTimeout } from "node:timers/promises";
 import { expect } from "chai";
 import { createWallet } from "../support/browser-wallet.ts";
 import { describeInBrowser, noticeText, openPage } from "../support/browser.ts";
@@ -23,6 +24,34 @@ describe("btc-relay serve", () => {
       expect(await server.stop()).to.include({ code: 0, stderr: "" });
     } finally {
       await Promise.all([server.stop(), esplora.close()]);
+    }
+  });
+
+  it("is also served by run --http, which goes on relaying under a flood of proof requests", async () => {
+    const site = await createSite();
+    const esplora = await startEsplora(new ServedChain(regtestData(site.chain)));
+    const flags = ["--rpc", site.anvil.url, "--relay", site.relay, "--source", esplora.url, "--poll", 1];
+    const relayer = spawnCli(["run", "--http", 0, ...flags], { BTC_RELAY_PRIVATE_KEY: site.anvil.privateKeys[1] });
+    const statuses = new Set<number>();
+    let [serial, flooding] = [0, true];
+    try {
+      const [, url] = await relayer.waitFor(/"url":"(.*?)"/);
+      const flood = Array.from({ length: 30 }, async () => {
+        while (flooding) {
+          const reply = await fetch(`${url}/api/proof/${String(serial++).padStart(64, "0")}`);
+          if ((await reply.json()).error.code !== "starting") statuses.add(reply.status);
+          await setTimeout(50);
+        }
+      });
+      while (!statuses.has(503)) await setTimeout(50);
+      site.chain.mine(3);
+      while ((await (await fetch(`${url}/api/status`)).json()).height !== 23) await setTimeout(200);
+      flooding = false;
+      await Promise.all(flood);
+      expect([...statuses]).to.have.members([404, 503]);
+    } finally {
+      flooding = false;
+      await Promise.all([relayer.stop(), esplora.close()]);
     }
   });
 

@@ -45,7 +45,7 @@ export async function relayThroughWallet(
 
     const request = { from, to: relay.address, data: encodeFunctionData(call) };
     await wallet.request({ method: "eth_call", params: [request, "latest"] }).catch((error: BaseError) => {
-      throw getContractError(error, call);
+      throw getContractError(error, call) as BaseError;
     });
 
     onStep("Confirm the transaction in your wallet…");

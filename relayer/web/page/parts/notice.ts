@@ -24,6 +24,7 @@ const TITLES: Record<Problem["code"], string> = {
   source_error: "The Bitcoin source failed",
   evm_error: "The relay cannot be read",
   busy: "The server is busy",
+  starting: "The relayer is starting",
   timeout: "That took too long",
   offline: "The server cannot be reached",
   wallet: "Not relayed",

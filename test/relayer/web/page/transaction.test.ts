@@ -1,4 +1,5 @@
 import { readFile } from "node:fs/promises";
+import { Transaction } from "bitcoinjs-lib";
 import { expect } from "chai";
 import { PROOF_FORMATS } from "../../../../relayer/bitcoin/formats/names.ts";
 import { heightNeeded, SourceError } from "../../../../relayer/sources/errors.ts";
@@ -41,6 +42,25 @@ describeInBrowser("the page's transaction view", () => {
       txid,
     ]);
     expect(await picture.locator(".node.sibling").count()).to.equal(3);
+  });
+
+  it("shows data that is not text as hex, and a long list of outputs in parts", async () => {
+    const transaction = new Transaction();
+    transaction.addInput(new Uint8Array(32).fill(1), 0);
+    // Not UTF-8; "a" after a right-to-left override; a push that is cut short; then bare OP_TRUEs.
+    for (const script of ["6a02fffe", "6a04e280ae61", "6a05ff", ...Array(27).fill("51")]) {
+      transaction.addOutput(Buffer.from(script, "hex"), 1n);
+    }
+    const id = site.chain.send(transaction.toBuffer());
+    site.chain.mine(1);
+    await site.submit(site.chain.tip.height);
+
+    const outputs = section(await open(`tx/${id}`), "Outputs");
+    await outputs.waitFor();
+    const shown = await outputs.locator("code").allInnerTexts();
+    expect([shown.length, ...shown.slice(0, 4)]).to.deep.equal([25, "0xfffe", "0xe280ae61", "0x05ff", "0x51"]);
+    await outputs.getByRole("button", { name: "Show 5 more" }).click();
+    expect(await outputs.getByRole("listitem").count()).to.equal(30);
   });
 
   it("copies and downloads the proof in every format", async () => {
@@ -121,6 +141,7 @@ describeInBrowser("the page's transaction view", () => {
 
     const failures = {
       "The server is busy": new ApiError("busy", "full"),
+      "The relayer is starting": new ApiError("starting", "early"),
       "That took too long": new ApiError("timeout", "slow"),
       "Something went wrong": new TypeError("unforeseen"),
       "Verified by the relay": undefined,
