@@ -148,7 +148,7 @@ export const COMMANDS: CommandSpec[] = [
     usage: "verify [txid]",
     help: "ask the relay whether a transaction is in its chain",
     flags: [
-      { flag: "--proof <file>", help: "a proof in any format but calldata" },
+      { flag: "--proof <file>", help: "a proof in any format but calldata; - for standard input" },
       { flag: "--witness", help: "verify its witness too (default for a proof that has one)" },
       TX_HEIGHT,
       { flag: "--confirmations <n>", help: "the least depth to accept (default: the relay's own)" },

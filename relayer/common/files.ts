@@ -20,12 +20,12 @@ export function cannotRead(path: string, cause: unknown): FileError {
   return new FileError(`cannot read ${printable(path)}: ${reason}`, { cause });
 }
 
-/** A whole file or pipe. Reading stops as soon as it passes `maxBytes`. */
+/** A whole file or pipe, or standard input for `-`. Reading stops as soon as it passes `maxBytes`. */
 export async function readBinaryFile(path: string, maxBytes: number): Promise<Uint8Array> {
   const chunks: Buffer[] = [];
   let size = 0;
   try {
-    for await (const chunk of createReadStream(path) as AsyncIterable<Buffer>) {
+    for await (const chunk of (path === "-" ? process.stdin : createReadStream(path)) as AsyncIterable<Buffer>) {
       size += chunk.length;
       if (size > maxBytes) break;
       chunks.push(chunk);

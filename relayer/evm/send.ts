@@ -2,9 +2,12 @@ import type { Address, Client, Hex, TransactionReceipt } from "viem";
 import { getTransactionReceipt, sendTransaction } from "viem/actions";
 import { UsageError } from "../common/errors.ts";
 import { sleep } from "../common/retry.ts";
-import { EvmError, explained, TransactionRevertedError } from "./errors.ts";
+import { messageOf } from "../common/text.ts";
+import { EvmError, explained, explainEvmError, TransactionRevertedError } from "./errors.ts";
 
 const RECEIPT_TIMEOUT_MS = 10 * 60_000;
+/** Of the node, in a row. */
+const MAX_FAILURES = 8;
 const FIRST_POLL_MS = 20;
 const LAST_POLL_MS = 2_000;
 
@@ -46,17 +49,23 @@ export function assertSucceeded(receipt: TransactionReceipt): void {
   if (receipt.status !== "success") throw new TransactionRevertedError(receipt.transactionHash);
 }
 
-/** A node that fails meanwhile is asked again: the transaction is out, and may well be mined. */
+/** A node that fails meanwhile is asked again for a while: the transaction is out, and may well be mined. */
 async function waitForReceipt(client: Client, hash: Hex): Promise<TransactionReceipt> {
+  const giveUp = (reason: string, cause?: unknown): EvmError =>
+    new EvmError(`transaction ${hash} was sent, but ${reason}`, {
+      hint: "It may still be mined. Look it up before you try again.",
+      cause,
+    });
+
   const deadline = Date.now() + RECEIPT_TIMEOUT_MS;
-  for (let delay = FIRST_POLL_MS; ; delay = Math.min(2 * delay, LAST_POLL_MS)) {
-    const receipt = await getTransactionReceipt(client, { hash }).catch(() => undefined);
-    if (receipt) return receipt;
-    if (Date.now() > deadline) {
-      throw new EvmError(`transaction ${hash} has no receipt after ${RECEIPT_TIMEOUT_MS / 60_000} minutes`, {
-        hint: "It may still be mined. Look it up before you try again.",
-      });
+  for (let delay = FIRST_POLL_MS, failures = 0; Date.now() < deadline; delay = Math.min(2 * delay, LAST_POLL_MS)) {
+    try {
+      return await getTransactionReceipt(client, { hash });
+    } catch (error) {
+      failures = (error as Error).name === "TransactionReceiptNotFoundError" ? 0 : failures + 1;
+      if (failures >= MAX_FAILURES) throw giveUp(messageOf(explainEvmError(error, client)), error);
     }
     await sleep(delay);
   }
+  throw giveUp(`has no receipt after ${RECEIPT_TIMEOUT_MS / 60_000} minutes`);
 }

@@ -1,5 +1,5 @@
 import { expect } from "chai";
-import { spawnCli } from "../support/cli.ts";
+import { runCli, spawnCli } from "../support/cli.ts";
 import { deployLedger, KINDS, PAYEE, spendingNothing, useAnvil } from "../support/evm.ts";
 import { type RegtestNode, startRegtestNode } from "../support/regtest-node.ts";
 import { useScratch } from "../support/scratch.ts";
@@ -15,7 +15,7 @@ describe("the command line, between a real Bitcoin node and a real EVM node", ()
     it(`mines, pays, syncs, reorganises, syncs, proves and relays on a ${kind} relay`, async () => {
       const config = save("relay.toml", `rpc = "${anvil.url}"\nsource = "${node.url}"\n`);
       const env: Record<string, string> = { BTC_RELAY_CONFIG: config, BTC_RELAY_PRIVATE_KEY: anvil.privateKeys[0] };
-      const cli = (...args) => spawnCli([...args, "--json"], env).exited;
+      const cli = (...args) => runCli([...args, "--json"], env);
 
       const deployment = (await cli("deploy", "--kind", kind, "--confirmations", 3)).json;
       const checkpoint = await node.rpc("getblockheader", deployment.hash);
@@ -35,13 +35,17 @@ describe("the command line, between a real Bitcoin node and a real EVM node", ()
       // The payment is mined again, one block lower.
       const tip = await node.reorg(4, 6);
       expect((await cli("sync")).json).to.include(tip);
-      const refusal = await cli("verify", "--proof", save("stale.json", stale.stdout));
+      const piped = spawnCli(["verify", "--proof", "-"], env);
+      piped.child.stdin.end(stale.stdout);
+      const refusal = await piped.exited;
       expect(refusal.code).to.equal(1);
       expect(refusal.stderr).to.include("(NotOnMainChain)");
 
       const proof = save("proof.hex", await node.rpc("gettxoutproof", [txid]));
       expect((await cli("verify", "--proof", proof)).json).to.include({ txid, confirmations: 6 });
-      expect((await cli("relay", txid, "--target", ledger.address)).json).to.include({ txid });
+      expect((await spawnCli(["relay", txid, "--target", ledger.address, "--json"], env).exited).json).to.include({
+        txid,
+      });
       expect(await ledger.totalPaid()).to.equal(123_456n);
       expect((await spendingNothing(anvil, () => cli("sync", "--source", node.p2pUrl))).json).to.include(tip);
     });

@@ -40,7 +40,7 @@ export function spawnCli(args: Args, env: Env = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith("BTC_RELAY_"));
   const child = spawn(process.execPath, [MAIN, ...args.map(String)], {
     env: { ...Object.fromEntries(inherited), ...env },
-    stdio: ["ignore", "pipe", "pipe"],
+    stdio: ["pipe", "pipe", "pipe"],
   });
   const printed = { stdout: "", stderr: "" };
   child.stdout.setEncoding("utf8").on("data", (text) => (printed.stdout += text));

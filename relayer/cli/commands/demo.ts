@@ -18,7 +18,7 @@ import { syncRelay } from "../../evm/sync-relay.ts";
 import { verifyTx } from "../../evm/verify-tx.ts";
 import { createFileSource } from "../../sources/file.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
-import { type Anvil, startAnvil } from "../../testing/anvil.ts";
+import { startAnvil } from "../../testing/anvil.ts";
 import type { Context } from "../context.ts";
 import { serveDemo } from "../demo-page.ts";
 import { counted, grouped } from "../format.ts";
@@ -55,7 +55,14 @@ export async function run(context: Context): Promise<void> {
 
   const listenOptions = context.flags.serve ? readListenOptions(context) : undefined;
   const signal = context.stopSignal();
-  const anvil = await startChain(context, signal);
+  // Nothing here is worth finishing. An exit, unlike death by a signal, takes the embedded node along.
+  const quit = (): never => {
+    output.error(new BtcRelayError("the demo was interrupted"));
+    process.exit(1);
+  };
+  signal.addEventListener("abort", quit);
+  const anvil = await startAnvil();
+  context.defer(() => anvil.stop());
   const source = createFileSource(FIXTURES);
   context.defer(() => source.close());
   report("start", "an embedded EVM chain, and real blocks of Bitcoin's testnet3");
@@ -67,6 +74,7 @@ export async function run(context: Context): Promise<void> {
   await relayPayment(stage, relay, proven, ledger);
   await tamper(stage, relay, proven, ledger);
   await followBitcoin(stage, "lite");
+  signal.removeEventListener("abort", quit);
 
   if (listenOptions) {
     // The first ledger has seen the payment, and would refuse it.
@@ -76,15 +84,6 @@ export async function run(context: Context): Promise<void> {
   } else if (output.json) {
     output.result({ steps }, []);
   }
-}
-
-/** A signal sent to this process alone must not leave the node running. */
-async function startChain(context: Context, signal: AbortSignal): Promise<Anvil> {
-  const anvil = await startAnvil();
-  context.defer(() => anvil.stop());
-  signal.addEventListener("abort", () => void anvil.stop());
-  if (signal.aborted) throw new BtcRelayError("the demo was interrupted");
-  return anvil;
 }
 
 async function followBitcoin({ client, source, report }: Stage, kind: RelayKind): Promise<RelayInfo> {

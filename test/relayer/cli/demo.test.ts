@@ -11,6 +11,12 @@ describe("demo", () => {
     expect(stdout).to.match(/^tamper +.* refused: MerkleRootMismatch$/m);
   });
 
+  it("ends at once when it is interrupted", async () => {
+    const demo = spawnCli(["demo"]);
+    await demo.waitFor(/^start /);
+    expect(await demo.stop()).to.include({ code: 1, stderr: "error: the demo was interrupted\n" });
+  });
+
   it("prints one object under --json, and touches no chain that the settings name", async () => {
     const { json } = await runCli(["demo", "--json"], {
       BTC_RELAY_PRIVATE_KEY: "no key",

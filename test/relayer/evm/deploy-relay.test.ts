@@ -2,7 +2,7 @@ import { expect } from "chai";
 import { generatePrivateKey } from "viem/accounts";
 import { deployRelay, getRelayInfo, openSource } from "../../../relayer/index.ts";
 import { createRegtestChain } from "../../../relayer/testing/regtest-chain.ts";
-import { deployLedger, KINDS, rejection, spendingNothing, useAnvil } from "../../support/evm.ts";
+import { clientThrough, deployLedger, KINDS, rejection, spendingNothing, useAnvil } from "../../support/evm.ts";
 import { useScratch } from "../../support/scratch.ts";
 import { dataPath, itWithData } from "../../support/shared-data.ts";
 
@@ -79,6 +79,16 @@ describe("deployRelay", () => {
     const error = await rejection(deployRelay(poor, { source: chain(1) }));
     expect(error.name).to.equal("InsufficientFundsError");
     expect(error.message).to.include(poor.account.address);
+  });
+
+  it("waits out a node's brief failure after sending, and names the transaction if it lasts", async () => {
+    const failing = (times: number) =>
+      clientThrough(anvil, ({ method }, forward) =>
+        method === "eth_getTransactionReceipt" && times-- > 0 ? Promise.reject(new Error("busy")) : forward(),
+      );
+    expect(await deployRelay(failing(3), { source: chain(1) })).to.include({ kind: "full" });
+    const error = await rejection(deployRelay(failing(Infinity), { source: chain(1) }));
+    expect(error.message).to.match(/^transaction 0x\w{64} was sent, but the EVM node failed: busy$/);
   });
 
   describe("getRelayInfo", () => {
