@@ -45,7 +45,7 @@ export interface JobContext {
   /** Aborts when the relayer is asked to stop: finish the transaction in hand, and start no other. */
   signal: AbortSignal;
   /** Opens the job's section of the state file. One that does not fit `format` is reported as damaged. */
-  openState<State>(format: StateFormat<State>): StateSection<State>;
+  openState: <State>(format: StateFormat<State>) => StateSection<State>;
 }
 
 /** What the loop has already read this round, so that a job need not ask again. */

@@ -14,6 +14,7 @@ import type { RelayInfo } from "../evm/get-relay-info.ts";
 import { costOf } from "../evm/send.ts";
 import { createSender, type Sender, type SenderEvent } from "../evm/sender.ts";
 import type { BitcoinSource } from "../sources/source.ts";
+import { withCheckedReplies } from "./checked-client.ts";
 import type { Monitor } from "./monitor.ts";
 import type { RelayerSettings } from "./settings.ts";
 
@@ -41,7 +42,8 @@ const MESSAGES = {
 } as const;
 
 export function createRuntime(parameters: RuntimeParameters): Runtime {
-  const { client, relay, settings, monitor, signal } = parameters;
+  const { relay, settings, monitor, signal } = parameters;
+  const client = withCheckedReplies(parameters.client);
   const { logger, metrics } = monitor;
   const own: Runtime["own"] = { mined: 0, reverted: 0, tip: undefined };
 
@@ -66,5 +68,10 @@ export function createRuntime(parameters: RuntimeParameters): Runtime {
   }
 
   const { maxFee: maxFeePerGas, replaceAfterMs } = settings;
-  return { ...parameters, own, sender: createSender(client, { maxFeePerGas, replaceAfterMs, signal, onEvent }) };
+  return {
+    ...parameters,
+    client,
+    own,
+    sender: createSender(client, { maxFeePerGas, replaceAfterMs, signal, onEvent }),
+  };
 }

@@ -164,6 +164,15 @@ describe("the relayer's headers", () => {
     await world.level();
   });
 
+  for (const method of ["eth_call", "eth_getBalance", "eth_getTransactionCount"]) {
+    it(`blames the EVM node for a null from ${method}`, async () => {
+      const relayer = await world.start();
+      relayer.proxy.intercept = (call) => (call.method === method ? { result: null } : undefined);
+      world.chain.mine(1);
+      expect(await relayer.logged(new RegExp(`malformed result for ${method}`))).to.include({ source: "evm" });
+    });
+  }
+
   it("does not pay for the same revert again and again", async () => {
     const relayer = await world.start({ retryDelayMs: HOUR });
     // Each simulation passes, and each transaction reverts.
