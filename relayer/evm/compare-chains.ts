@@ -2,11 +2,11 @@ import type { Client } from "viem";
 import { advanceChain } from "../bitcoin/chain.ts";
 import { decodeHeader, splitHeaders } from "../bitcoin/header.ts";
 import type { BlockRef } from "../bitcoin/types.ts";
-import { readBlockRef } from "../sources/blocks.ts";
+import { readHeader } from "../sources/blocks.ts";
 import { isContractError } from "./errors.ts";
 import { type Chains, findAncestorFrom, findBase } from "./find-common-ancestor.ts";
 import { ANCHOR_SPACING, readHashAt, type RelayTip, type WeighedBlock } from "./read-relay.ts";
-import { readChainAt, readCheckedHeaders } from "./source-chain.ts";
+import { checkedWindows, readChainAt } from "./source-chain.ts";
 
 /** Where the source's chain stands, seen from the relay. */
 export type Relation =
@@ -40,8 +40,12 @@ export async function compareChains(client: Client, chains: Chains & { tip: Rela
   const { relay, source, tip, sourceTip } = chains;
   if (sourceTip.hash === tip.hash) return { relation: "level" };
   if (sourceTip.height < relay.checkpoint.height) return { relation: "behind" };
-  if (sourceTip.height > tip.height && (await readBlockRef(source, tip.height)).hash === tip.hash) {
+  if (sourceTip.height > tip.height && decodeHeader(await readHeader(source, tip.height + 1)).parent === tip.hash) {
     return { relation: "ahead", base: tip, ancestor: tip, overtakeHeight: tip.height + 1 };
+  }
+  if (relay.kind === "lite" && sourceTip.height < tip.height) {
+    // A file may not go back to an anchor.
+    if ((await readHashAt(client, relay, sourceTip.height)) === sourceTip.hash) return { relation: "behind" };
   }
 
   const base = await findBase(client, chains);
@@ -71,8 +75,7 @@ async function weigh(
   if (base.height === sourceTip.height) return base;
 
   let { state } = await readChainAt(source, relay.network, base);
-  while (state.height < sourceTip.height) {
-    const { headers } = await readCheckedHeaders(source, state, { to: sourceTip.height, now: Infinity });
+  for await (const { headers } of checkedWindows(source, state, { to: sourceTip.height, now: Infinity })) {
     for (const header of splitHeaders(headers)) {
       state = advanceChain(state, decodeHeader(header));
       if (state.chainWork > rivalWork) return state;

@@ -5,6 +5,7 @@ import type { BlockRef } from "../bitcoin/types.ts";
 import { BtcRelayError, UsageError } from "../common/errors.ts";
 import { backoffDelay, sleep } from "../common/retry.ts";
 import { readBlockRef } from "../sources/blocks.ts";
+import { isSourceError } from "../sources/errors.ts";
 import type { BitcoinSource } from "../sources/source.ts";
 import { compareChains, type Comparison, lagOf, type Relation } from "./compare-chains.ts";
 import { isContractError, TransactionTooLargeError } from "./errors.ts";
@@ -13,7 +14,7 @@ import { forkTooLong, MAX_HEADERS, planBatch, planFork, type Planner, planReorgS
 import { readReorgPending, readTip } from "./read-relay.ts";
 import { type Cost, plainSend, type Send } from "./send.ts";
 import { getChainLimits } from "./simulate.ts";
-import { type CheckedHeaders, PlanOutdatedError, readChainAt, readCheckedHeaders } from "./source-chain.ts";
+import { checkedWindows, type HeaderWindow, PlanOutdatedError, readChainAt, uncheckedWindows } from "./source-chain.ts";
 import { type Leg, Submitter, type SyncProgress } from "./submitter.ts";
 
 export type { SyncProgress };
@@ -29,7 +30,7 @@ export interface SyncRelayParameters {
   source: BitcoinSource;
   /** Send no header above this height. */
   to?: number | undefined;
-  /** Read and check every header, and send nothing. It needs no account. */
+  /** Check every header and simulate the first transaction, but send nothing. It needs no account. */
   dryRun?: boolean | undefined;
   /** The most headers in one `submitHeaders`. Default: as many as the chain allows. */
   maxBatch?: number | undefined;
@@ -147,26 +148,37 @@ async function sendDifference(sync: Sync, plan: Plan): Promise<SyncRelayResult["
   const forkLength = overtakeHeight - base.height;
   if (replaysFork && forkLength > MAX_HEADERS) throw forkTooLong(forkLength, `${MAX_HEADERS} headers`);
 
-  const [limits, start] = await Promise.all([getChainLimits(client), readChainAt(source, relay.network, base)]);
-  const planner = { client, relay, maxGas: limits.maxGas };
-  const now = Math.min(limits.now, sync.clock);
+  const { maxGas, now: chainTime } = await getChainLimits(client);
+  const planner = { client, relay, maxGas };
+  const limits = { to: target.height, now: Math.min(chainTime, sync.clock) };
   const leg = { targetHeight: target.height, ancestor };
+  const start = await readChainAt(source, relay.network, base).catch((error: unknown) => {
+    if (plan.relation === "ahead" && isSourceError(error, "not-found")) return undefined;
+    throw error;
+  });
 
-  for (let { state } = start; state.height < target.height && !signal?.aborted;) {
-    const window = await readCheckedHeaders(source, state, { to: target.height, now });
-    const early = window.early && { height: window.early.height, seconds: window.early.time - MAX_FUTURE_TIME - now };
+  let isFirst = true;
+  for await (const window of start
+    ? checkedWindows(source, start.state, limits)
+    : uncheckedWindows(source, base, limits)) {
+    const { headers, height } = window;
+    const early = window.early && {
+      height: window.early.height,
+      seconds: window.early.time - MAX_FUTURE_TIME - limits.now,
+    };
     // Part of a fork that cannot win yet would be paid for and change nothing.
-    if (early && window.state.height < overtakeHeight) return early;
+    if (early && height < overtakeHeight) return early;
 
-    if (!dryRun && replaysFork && state === start.state) {
-      const fork = window.headers.subarray(0, forkLength * HEADER_SIZE);
-      await submitter.submit(await planFork(planner, start.checkpoint, fork), { ...leg, height: overtakeHeight });
-      await sendBatches(sync, planner, { ...window, headers: window.headers.subarray(fork.length) }, leg);
-    } else if (!dryRun) {
-      await sendBatches(sync, planner, window, leg);
+    const anchor = isFirst && replaysFork ? start?.checkpoint : undefined;
+    const fork = anchor && (await planFork(planner, anchor, headers.subarray(0, forkLength * HEADER_SIZE)));
+    if (!dryRun) {
+      if (fork) await submitter.submit(fork, { ...leg, height: overtakeHeight });
+      await sendBatches(sync, planner, { height, headers: headers.subarray((fork?.count ?? 0) * HEADER_SIZE) }, leg);
+    } else if (isFirst && !fork) {
+      await planBatch(planner, headers, sync.maxBatch);
     }
-    if (early) return early;
-    state = window.state;
+    if (early || signal?.aborted) return early;
+    isFirst = false;
   }
   return undefined;
 }
@@ -174,14 +186,14 @@ async function sendDifference(sync: Sync, plan: Plan): Promise<SyncRelayResult["
 async function sendBatches(
   sync: Sync,
   planner: Planner,
-  window: CheckedHeaders,
+  window: HeaderWindow,
   leg: Omit<Leg, "height">,
 ): Promise<void> {
   for (let rest = window.headers; rest.length > 0 && !sync.signal?.aborted;) {
     const batch = await planBatch(planner, rest, sync.maxBatch);
     const after = rest.subarray(batch.count * HEADER_SIZE);
     try {
-      await sync.submitter.submit(batch, { ...leg, height: window.state.height - after.length / HEADER_SIZE });
+      await sync.submitter.submit(batch, { ...leg, height: window.height - after.length / HEADER_SIZE });
       rest = after;
     } catch (error) {
       // Some mempools take less than 128 kB, and no simulation shows it.

@@ -18,9 +18,7 @@ export async function run(context: Context): Promise<void> {
   const notes = describeEnding(result, to);
   if (dryRun && lag > 0) {
     const count = early ? Math.max(0, lag - (result.target.height - early.height + 1)) : lag;
-    notes.unshift(
-      `Would send ${counted(count, "valid header")}, for roughly ${grouped(roughGas(relay.kind, count))} gas.`,
-    );
+    notes.unshift(`Would send ${counted(count, "header")}, for roughly ${grouped(roughGas(relay.kind, count))} gas.`);
   }
   for (const note of output.json ? notes : []) output.progress(note);
   output.result(

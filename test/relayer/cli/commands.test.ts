@@ -66,7 +66,7 @@ describe("the commands", () => {
       it("sync shows its progress on standard error, and status the lag that is left", async () => {
         const { chain, cli } = await setUp(kind);
         const dry = await spendingNothing(anvil, () => cli(["sync", "--dry-run"], noKey));
-        expect(dry.stdout).to.match(/^Would send 100 valid headers, for roughly [\d,]+ gas\.\nThe relay is at 20 /);
+        expect(dry.stdout).to.match(/^Would send 100 headers, for roughly [\d,]+ gas\.\nThe relay is at 20 /);
 
         const part = await cli(["sync", "--to", 50, "--max-batch", 20, "--json"]);
         expect(part.json).to.include({ height: 50, hash: chain.blockAt(50).hash, submitted: 30, transactions: 2 });

@@ -14,10 +14,12 @@ import {
   UNEQUAL_WORK,
   useAnvil,
 } from "../../support/evm.ts";
+import { useScratch } from "../../support/scratch.ts";
 import { dataPath, itWithData } from "../../support/shared-data.ts";
 
 describe("syncRelay", () => {
   const anvil = useAnvil();
+  const save = useScratch();
   const rival = () => anvil.clientFor(anvil.privateKeys[1]);
   const submit = (client, relay, headers) =>
     plainSend(client)({
@@ -252,6 +254,27 @@ describe("syncRelay", () => {
         });
         await syncRelay(client, { relay, source });
         expect(await head()).to.equal(source.tip.hash);
+      });
+
+      it("takes a file that starts right after the relay's tip, and has the relay judge it", async () => {
+        const { source, relay } = await levelRelay(anvil, kind, { blocks: 40 });
+        const syncFile = async (from: number, count: number, more = {}) => {
+          const path = save(`regtest-${from}-${from + count - 1}.bin`, await source.getHeaders(from, count));
+          return syncRelay(anvil.client, { relay, source: await openSource(`file:${path}`), ...more });
+        };
+        source.mine(6);
+        expect(await syncFile(41, 3)).to.include({ height: 43, submitted: 3 });
+        expect(await syncFile(44, 2)).to.include({ height: 45, submitted: 2 });
+        expect(await syncFile(41, 3)).to.include({ height: 45, relation: "behind" });
+
+        source.mine(1, { time: Number((await anvil.client.getBlock()).timestamp) + 20_000 });
+        expect(await syncFile(46, 2)).to.nested.include({ height: 46, "early.height": 47 });
+
+        source.reorg(1, 2, { version: 3 });
+        for (const dryRun of [true, false]) {
+          const error = await spendingNothing(anvil, () => rejection(syncFile(47, 2, { dryRun })));
+          expect(error).to.include({ name: "ContractError", errorName: "VersionTooOld" });
+        }
       });
 
       it("refuses a chain that does not have the relay's checkpoint", async () => {
