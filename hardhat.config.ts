@@ -10,7 +10,7 @@ const compiler = {
   settings: {
     evmVersion: "cancun",
     viaIR: true,
-    optimizer: { enabled: true, runs: 2000 },
+    optimizer: { enabled: true, runs: 20_000 },
     // Without the hash of the sources, a changed comment leaves the bytecode as it is.
     metadata: { bytecodeHash: "none" },
   },

@@ -9,7 +9,7 @@ import {NotOnMainChain, UnknownParent} from "./interfaces/Errors.sol";
 import {IBtcRelay} from "./interfaces/IBtcRelay.sol";
 import {Checkpoint, Network, RelayKind} from "./interfaces/Types.sol";
 import {BitcoinHash} from "./libraries/BitcoinHash.sol";
-import {BitcoinHeader, Header} from "./libraries/BitcoinHeader.sol";
+import {BitcoinHeader} from "./libraries/BitcoinHeader.sol";
 import {Chain, HeaderFault} from "./libraries/Consensus.sol";
 import {TipState} from "./libraries/TipState.sol";
 
@@ -35,7 +35,7 @@ contract BtcRelay is ClassicApi {
         (uint256 first, bytes32 parent) = _findFirstNew(batch, count);
         if (first == count) {
             continueReorg();
-            return _blocks[parent].summary.height;
+            return _blocks[parent].summary.height();
         }
 
         Chain memory chain = _loadChain(parent);
@@ -57,11 +57,10 @@ contract BtcRelay is ClassicApi {
 
     function _requireOnMainChain(
         uint256 height,
-        Header header,
+        bytes32 hash,
         bytes calldata
     ) internal view override returns (uint256 tipHeight) {
         tipHeight = _requireSettled(height);
-        bytes32 hash = header.wireHash();
         if (_mainChain[height] != hash) revert NotOnMainChain(height, hash.reverse());
     }
 

@@ -102,19 +102,13 @@ contract BtcRelayLite is HashRing, RelayProofs {
         return RelayKind.Lite;
     }
 
-    /// @dev Walks the proof's headers to the first that the relay can judge. The tip is one, so it never goes past it.
     function _requireOnMainChain(
         uint256 height,
-        Header header,
+        bytes32 hash,
         bytes calldata headers
     ) internal view override returns (uint256 tipHeight) {
         tipHeight = _tip.height();
-        _requireInRange(height, tipHeight);
-
-        bytes32 hash = header.wireHash();
-        Verdict verdict = _judge(height, hash, tipHeight);
-        if (verdict == Verdict.Unknown) verdict = _judgeByDescendants(height, hash, headers, tipHeight);
-        if (verdict != Verdict.Match) revert NotOnMainChain(height, hash.reverse());
+        if (!_isInRing(height, hash, tipHeight)) _requireByWalking(height, hash, headers, tipHeight);
     }
 
     /// @dev Checks the headers from `index` up to `end`, moves `chain` along them, and leaves their anchors.
@@ -127,22 +121,29 @@ contract BtcRelayLite is HashRing, RelayProofs {
         }
     }
 
-    function _judgeByDescendants(
+    /// @dev Walks the proof's headers to the first that the relay can judge. The tip is one, so it never goes past it.
+    function _requireByWalking(
         uint256 height,
-        bytes32 hash,
+        bytes32 firstHash,
         bytes memory headers,
         uint256 tipHeight
-    ) private view returns (Verdict verdict) {
-        uint256 count = headers.length / BitcoinHeader.SIZE;
+    ) private view {
+        _requireInRange(height, tipHeight);
+
+        bytes32 hash = firstHash;
         Header header = headers.headerAt(0);
-        for (uint256 i = 1; i < count; ++i) {
-            header = header.next();
-            if (header.wireParent() != hash) revert HeadersNotLinked(i);
-            hash = header.wireHash();
-            unchecked {
-                verdict = _judge(height + i, hash, tipHeight);
+        uint256 count = headers.length / BitcoinHeader.SIZE;
+        unchecked {
+            for (uint256 i = 0; i < count; header = header.next()) {
+                if (i != 0) {
+                    if (header.wireParent() != hash) revert HeadersNotLinked(i);
+                    hash = header.wireHash();
+                }
+                Verdict verdict = _judge(height + i++, hash, tipHeight);
+                if (verdict == Verdict.Unknown) continue;
+                if (verdict == Verdict.Match) return;
+                revert NotOnMainChain(height, firstHash.reverse());
             }
-            if (verdict != Verdict.Unknown) return verdict;
         }
         revert ProofTooShort(height, Math.min(height + ANCHOR_SPACING - (height % ANCHOR_SPACING), tipHeight));
     }

@@ -8,6 +8,7 @@ import {BitcoinHeader, Header} from "../libraries/BitcoinHeader.sol";
 import {Chain, HeaderFault} from "../libraries/Consensus.sol";
 import {EpochLib} from "../libraries/Epoch.sol";
 import {BranchFault, MerkleBranch} from "../libraries/MerkleBranch.sol";
+import {Summary} from "../libraries/Summary.sol";
 import {Target} from "../libraries/Target.sol";
 import {TipState} from "../libraries/TipState.sol";
 import {MainChain} from "./MainChain.sol";
@@ -95,7 +96,7 @@ abstract contract ClassicApi is MainChain, RelayProofs, IClassicCalls {
         int256[] calldata siblings,
         int256 blockHash
     ) external view returns (int256) {
-        return _checkProof(txid, index, siblings, blockHash) == VERIFIED ? int256(1) : int256(0);
+        return _toFlag(_checkProof(txid, index, siblings, blockHash) == VERIFIED);
     }
 
     /// @inheritdoc IClassicCalls
@@ -117,19 +118,26 @@ abstract contract ClassicApi is MainChain, RelayProofs, IClassicCalls {
 
     /// @inheritdoc IClassicCalls
     function inMainChain(int256 blockHash) external view returns (int256) {
-        return _confirmationsOf(_toWire(blockHash)) != 0 ? int256(1) : int256(0);
+        bytes32 hash = _toWire(blockHash);
+        return _toFlag(_confirmationsOf(hash, _blocks[hash].summary) != 0);
     }
 
     /// @inheritdoc IClassicCalls
     function within6Confirms(int256 blockHash) external view returns (int256) {
-        uint256 confirmations = _confirmationsOf(_toWire(blockHash));
-        return confirmations != 0 && confirmations < 6 ? int256(1) : int256(0);
+        bytes32 hash = _toWire(blockHash);
+        uint256 confirmations = _confirmationsOf(hash, _blocks[hash].summary);
+        return _toFlag(confirmations != 0 && confirmations < 6);
     }
 
     /// @inheritdoc IClassicCalls
     function computeMerkle(int256 txid, int256 index, int256[] calldata siblings) external view returns (int256) {
-        (bytes32 root, ) = _fold(txid, index, siblings);
-        return _toNumber(root);
+        bytes32 node = _toWire(txid);
+        for (uint256 level = 0; level < siblings.length; ++level) {
+            bytes32 sibling = _toWire(siblings[level]);
+            bool isRight = (uint256(index) >> level) & 1 == 1;
+            node = isRight ? BitcoinHash.hashPair(sibling, node) : BitcoinHash.hashPair(node, sibling);
+        }
+        return _toNumber(node);
     }
 
     /// @inheritdoc IClassicCalls
@@ -202,33 +210,29 @@ abstract contract ClassicApi is MainChain, RelayProofs, IClassicCalls {
         int256 blockHash
     ) private view returns (int256 code) {
         bytes32 hash = _toWire(blockHash);
-        uint256 confirmations = _confirmationsOf(hash);
-        if (confirmations == 0) return reorgPending() ? REORG_PENDING : NOT_ON_MAIN_CHAIN;
-        if (confirmations < requiredConfirmations) return TOO_FEW_CONFIRMATIONS;
+        Block storage stored = _blocks[hash];
+        uint256 confirmations = _confirmationsOf(hash, stored.summary);
+        if (confirmations < requiredConfirmations) {
+            if (confirmations != 0) return TOO_FEW_CONFIRMATIONS;
+            return reorgPending() ? REORG_PENDING : NOT_ON_MAIN_CHAIN;
+        }
 
-        (bytes32 root, BranchFault fault) = _fold(txid, index, siblings);
-        if (root != _blocks[hash].merkleRoot) return WRONG_MERKLE_ROOT;
+        bytes memory branch = BitcoinHash.reverseEach(siblings);
+        (bytes32 root, BranchFault fault) = MerkleBranch.tryRoot(_toWire(txid), uint256(index), branch);
+        if (root != stored.merkleRoot) return WRONG_MERKLE_ROOT;
         if (fault == BranchFault.None) return VERIFIED;
         return fault == BranchFault.Ambiguous ? AMBIGUOUS_BRANCH : WRONG_INDEX;
     }
 
     /// @dev 0 for a block that is unknown or stale, and for all while a reorg is pending.
-    function _confirmationsOf(bytes32 hash) private view returns (uint256) {
+    function _confirmationsOf(bytes32 hash, Summary summary) private view returns (uint256) {
         TipState tip = _tip;
-        uint256 height = _blocks[hash].summary.height;
-        // An unknown block has height 0, where `_mainChain` may hold a zero.
-        if (tip.isPending() || hash == 0 || _mainChain[height] != hash) return 0;
-        return tip.height() - height + 1;
-    }
-
-    function _fold(
-        int256 txid,
-        int256 index,
-        int256[] calldata siblings
-    ) private view returns (bytes32 root, BranchFault fault) {
-        bytes32[] memory nodes = new bytes32[](siblings.length);
-        for (uint256 i = 0; i < siblings.length; ++i) nodes[i] = _toWire(siblings[i]);
-        (root, fault, ) = MerkleBranch.fold(_toWire(txid), uint256(index), _asBytes(nodes), false);
+        if (tip.isPending()) return 0;
+        if (!summary.exists()) return 0;
+        if (_mainChain[summary.height()] != hash) return 0;
+        unchecked {
+            return tip.height() - summary.height() + 1;
+        }
     }
 
     function _txidOf(bytes calldata rawTx) private view returns (int256) {
@@ -244,12 +248,8 @@ abstract contract ClassicApi is MainChain, RelayProofs, IClassicCalls {
         return VERSION_TOO_OLD;
     }
 
-    /// @dev The same memory, counted in bytes. `nodes` is of no use afterwards.
-    function _asBytes(bytes32[] memory nodes) private pure returns (bytes memory packed) {
-        assembly ("memory-safe") {
-            packed := nodes
-            mstore(packed, mul(mload(nodes), 32))
-        }
+    function _toFlag(bool condition) private pure returns (int256) {
+        return int256(SafeCast.toUint(condition));
     }
 
     function _toWire(int256 hash) private pure returns (bytes32) {

@@ -85,6 +85,14 @@ abstract contract HashRing is RelayState, IBtcRelayLite {
         }
     }
 
+    /// @dev Whether the ring has `hash` at `height`, which may be any number: below the checkpoint the ring is blank.
+    function _isInRing(uint256 height, bytes32 hash, uint256 tipHeight) internal view returns (bool found) {
+        assembly ("memory-safe") {
+            let inReach := gt(lt(sub(tipHeight, height), RING_SIZE), gt(height, tipHeight))
+            found := and(inReach, eq(sload(add(_ring.slot, mod(height, RING_SIZE))), hash))
+        }
+    }
+
     /// @dev NOTE: `height` must be from the checkpoint to the tip.
     function _judge(uint256 height, bytes32 hash, uint256 tipHeight) internal view returns (Verdict) {
         bytes32 held = _heldHash(height, tipHeight);

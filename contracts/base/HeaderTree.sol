@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
-import {Bytes} from "@openzeppelin/contracts/utils/Bytes.sol";
 import {IBtcRelayFull} from "../interfaces/IBtcRelayFull.sol";
 import {Checkpoint} from "../interfaces/Types.sol";
 import {BitcoinHash} from "../libraries/BitcoinHash.sol";
@@ -10,6 +9,7 @@ import {Checkpoints} from "../libraries/Checkpoints.sol";
 import {Chain} from "../libraries/Consensus.sol";
 import {Epoch} from "../libraries/Epoch.sol";
 import {RecentTimesLib} from "../libraries/RecentTimes.sol";
+import {Summary, SummaryLib} from "../libraries/Summary.sol";
 import {RelayState} from "./RelayState.sol";
 
 /// @title BtcRelay's store of headers, on every branch
@@ -18,16 +18,6 @@ import {RelayState} from "./RelayState.sol";
 abstract contract HeaderTree is RelayState, IBtcRelayFull {
     using BitcoinHash for bytes32;
     using BitcoinHeader for bytes;
-
-    /// @param epochId Key into `_epochs`. Never 0 for a known block.
-    struct Summary {
-        int32 version;
-        uint32 time;
-        uint32 bits;
-        uint32 nonce;
-        uint32 height;
-        uint96 epochId;
-    }
 
     /// @param parent Zero while the block has never been off `_mainChain`.
     struct Block {
@@ -75,8 +65,8 @@ abstract contract HeaderTree is RelayState, IBtcRelayFull {
 
     /// @inheritdoc IBtcRelayFull
     function getBlockInfo(bytes32 hash) external view returns (uint256 height, uint256 chainWork) {
-        Summary storage summary = _requireKnown(hash).summary;
-        return (summary.height, _epochs[summary.epochId].chainWorkAt(summary.height));
+        Summary summary = _requireKnown(hash).summary;
+        return (summary.height(), _epochs[summary.epochId()].chainWorkAt(summary.height()));
     }
 
     /// @dev Stores `header`, which `chain` has just moved on to. The caller puts it on `_mainChain` or names its parent.
@@ -88,30 +78,23 @@ abstract contract HeaderTree is RelayState, IBtcRelayFull {
 
         stored = _blocks[chain.hash];
         stored.merkleRoot = header.wireMerkleRoot();
-        stored.summary = Summary({
-            version: header.version(),
-            time: header.time(),
-            bits: uint32(chain.bits),
-            nonce: header.nonce(),
-            height: uint32(chain.height),
-            epochId: uint96(chain.epoch.id())
-        });
+        stored.summary = SummaryLib.from(header, chain.height, chain.epoch.id());
     }
 
     function _isKnown(bytes32 hash) internal view returns (bool) {
-        return _blocks[hash].summary.epochId != 0;
+        return _blocks[hash].summary.exists();
     }
 
     /// @dev The chain that ends in a known block, from that block's own ancestors.
     function _chainAt(bytes32 hash) internal view returns (Chain memory) {
-        Summary storage summary = _blocks[hash].summary;
+        Summary summary = _blocks[hash].summary;
         (uint256[] memory times, ) = _lastEleven(hash);
-        return Chain(hash, summary.height, summary.bits, RecentTimesLib.from(times), _epochs[summary.epochId]);
+        return Chain(hash, summary.height(), summary.bits(), RecentTimesLib.from(times), _epochs[summary.epochId()]);
     }
 
     /// @dev Of a known block and the ten before it, oldest first. Fewer only below height 10.
     function _lastEleven(bytes32 hash) internal view returns (uint256[] memory times, uint256[] memory bits) {
-        uint256 height = _blocks[hash].summary.height;
+        uint256 height = _blocks[hash].summary.height();
         uint256 count = Checkpoints.headerCount(height);
         (times, bits) = (new uint256[](count), new uint256[](count));
 
@@ -119,7 +102,7 @@ abstract contract HeaderTree is RelayState, IBtcRelayFull {
             uint256 i = count - 1 - back;
             if (height - back >= _checkpointHeight) {
                 Block storage stored = _blocks[hash];
-                (times[i], bits[i], hash) = (stored.summary.time, stored.summary.bits, _parentOf(stored));
+                (times[i], bits[i], hash) = (stored.summary.time(), stored.summary.bits(), _parentOf(stored));
             } else {
                 uint256 earlier = _checkpointHeight - (height - back) - 1;
                 (times[i], bits[i]) = (_earlierTimes[earlier], _earlierBits[earlier]);
@@ -130,17 +113,12 @@ abstract contract HeaderTree is RelayState, IBtcRelayFull {
     function _parentOf(Block storage stored) internal view returns (bytes32 parent) {
         parent = stored.parent;
         // Genesis really has a parent of zero.
-        if (parent == 0 && stored.summary.height != 0) parent = _mainChain[stored.summary.height - 1];
+        if (parent == 0 && stored.summary.height() != 0) parent = _mainChain[stored.summary.height() - 1];
     }
 
     /// @dev A known block's 80 bytes.
     function _encode(Block storage stored) internal view returns (bytes memory) {
-        Summary memory summary = stored.summary;
-        // Reversing the four numbers together makes each little-endian, and puts them in the header's order.
-        bytes16 fields = Bytes.reverseBytes16(
-            bytes16(abi.encodePacked(summary.nonce, summary.bits, summary.time, summary.version))
-        );
-        return abi.encodePacked(bytes4(fields), _parentOf(stored), stored.merkleRoot, bytes12(fields << 32));
+        return stored.summary.encode(_parentOf(stored), stored.merkleRoot);
     }
 
     /// @param hash In explorer order.

@@ -15,6 +15,7 @@ import {TxProof} from "../interfaces/Types.sol";
 import {BitcoinHash} from "../libraries/BitcoinHash.sol";
 import {BitcoinHeader, Header} from "../libraries/BitcoinHeader.sol";
 import {MerkleBranch} from "../libraries/MerkleBranch.sol";
+import {ProofCalldata} from "../libraries/ProofCalldata.sol";
 import {RelayState} from "./RelayState.sol";
 
 /// @title Proves and relays transactions, for both relays
@@ -68,12 +69,12 @@ abstract contract RelayProofs is RelayState {
         emit TransactionRelayed(txid, target, result);
     }
 
-    /// @dev Reverts unless `header` is the main chain's block at `height`.
-    /// @param headers All that the proof carries, `header` first.
+    /// @dev Reverts unless `hash` is the main chain's block at `height`.
+    /// @param headers All that the proof carries, that block's first.
     /// @return tipHeight The main chain's height.
     function _requireOnMainChain(
         uint256 height,
-        Header header,
+        bytes32 hash,
         bytes calldata headers
     ) internal view virtual returns (uint256 tipHeight);
 
@@ -93,13 +94,13 @@ abstract contract RelayProofs is RelayState {
         uint256 minConfirmations
     ) private view returns (uint256 confirmations, bytes32 merkleRoot) {
         Header header = BitcoinHeader.first(headers);
-        uint256 tipHeight = _requireOnMainChain(height, header, headers);
+        merkleRoot = header.wireMerkleRoot();
+        uint256 tipHeight = _requireOnMainChain(height, header.wireHash(), headers);
 
         unchecked {
             confirmations = tipHeight - height + 1;
         }
         if (confirmations < minConfirmations) revert TooFewConfirmations(confirmations, minConfirmations);
-        merkleRoot = header.wireMerkleRoot();
     }
 
     function _verifyLeaf(
@@ -107,14 +108,17 @@ abstract contract RelayProofs is RelayState {
         TxProof calldata proof,
         uint256 minConfirmations
     ) private view returns (uint256) {
-        (uint256 confirmations, bytes32 merkleRoot) = _verifyHeader(proof.height, proof.headers, minConfirmations);
+        (bytes calldata headers, bytes memory siblings, bytes calldata coinbase) = ProofCalldata.unpack(proof);
+        (uint256 confirmations, bytes32 merkleRoot) = _verifyHeader(proof.height, headers, minConfirmations);
 
-        bytes calldata siblings = proof.siblings;
-        bool hasCoinbase = proof.coinbase.length != 0;
-        bytes32 branchRoot = MerkleBranch.root(leaf, proof.index, siblings, hasCoinbase);
+        bool depthIsProved = false;
+        if (coinbase.length != 0) {
+            _verifyDepth(coinbase, siblings.length, merkleRoot);
+            depthIsProved = true;
+        }
+
+        bytes32 branchRoot = MerkleBranch.root(leaf, proof.index, siblings, depthIsProved);
         if (branchRoot != merkleRoot) revert MerkleRootMismatch(merkleRoot.reverse(), branchRoot.reverse());
-        if (hasCoinbase) _verifyDepth(proof.coinbase, siblings.length, merkleRoot);
-
         return confirmations;
     }
 
@@ -126,8 +130,7 @@ abstract contract RelayProofs is RelayState {
         bytes calldata coinbase = coinbaseProof[:coinbaseProof.length - branchLength];
         if (_isNodeSized(coinbase)) revert InvalidCoinbaseProof();
 
-        // At index 0, with the depth in hand, a branch can have no fault.
-        (bytes32 root, , ) = MerkleBranch.fold(BitcoinHash.hash256(coinbase), 0, coinbaseProof[coinbase.length:], true);
+        bytes32 root = MerkleBranch.root(BitcoinHash.hash256(coinbase), 0, coinbaseProof[coinbase.length:], true);
         if (root != merkleRoot) revert InvalidCoinbaseProof();
     }
 }

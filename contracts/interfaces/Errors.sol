@@ -72,7 +72,7 @@ error TooFewConfirmations(uint256 confirmations, uint256 required);
 
 // ---- Transactions
 
-/// @notice A branch is a whole number of 32-byte hashes.
+/// @notice A branch is a whole number of 32-byte hashes, and at most 127.
 error InvalidBranchLength(uint256 length);
 
 /// @notice The index has bits above the branch's depth.

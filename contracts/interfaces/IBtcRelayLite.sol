@@ -30,6 +30,8 @@ interface IBtcRelayLite is IBtcRelay {
 
     /// @notice Replays a chain from an anchor, and makes it the main chain if it has more work than the tip.
     /// @dev The fork must overtake in this one call. One that has already won does nothing.
+    /// NOTE: Success does not show that `headers` are on the main chain: of a batch that ends below the ring, the relay
+    /// can judge only the anchors. It passes if the last of them matches, and is refused if it has none.
     /// @param anchorHeight An anchor at or below the last block that the two chains share.
     /// @param elevenHeaders The ten headers before the anchor, then its own. Fewer only below height 10.
     /// @param epochStart First header of the anchor's difficulty period.

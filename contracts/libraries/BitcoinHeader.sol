@@ -17,7 +17,8 @@ library BitcoinHeader {
 
     /// @notice How many headers `length` bytes hold. Reverts for none, or for a part of one.
     function count(uint256 length) internal pure returns (uint256) {
-        if (length == 0 || length % SIZE != 0) revert InvalidHeadersLength(length);
+        if (length == 0) revert InvalidHeadersLength(length);
+        if (length % SIZE != 0) revert InvalidHeadersLength(length);
         return length / SIZE;
     }
 
@@ -31,7 +32,7 @@ library BitcoinHeader {
 
     /// @notice A copy of the first of `headers`, which must be a whole number of them.
     function first(bytes calldata headers) internal pure returns (Header header) {
-        count(headers.length);
+        if (headers.length != SIZE) count(headers.length);
         assembly ("memory-safe") {
             header := mload(0x40)
             mstore(0x40, add(header, 96))
@@ -109,6 +110,19 @@ library BitcoinHeader {
 
     function nonce(Header header) internal pure returns (uint32) {
         return _uint32(header, 76);
+    }
+
+    /// @notice `version`, `time` and `bits` together, for less gas than one by one.
+    function ruleFields(Header header) internal pure returns (int256 version_, uint256 time_, uint256 bits_) {
+        assembly ("memory-safe") {
+            // Time, bits and version side by side in 12 bytes; then the bytes of each are turned round.
+            let x := or(shl(32, mload(add(header, 44))), shr(224, mload(header)))
+            x := or(and(shr(8, x), 0x00ff00ff00ff00ff00ff00ff), shl(8, and(x, 0x00ff00ff00ff00ff00ff00ff)))
+            x := or(and(shr(16, x), 0x0000ffff0000ffff0000ffff), shl(16, and(x, 0x0000ffff0000ffff0000ffff)))
+            version_ := signextend(3, x)
+            time_ := shr(64, x)
+            bits_ := and(shr(32, x), 0xffffffff)
+        }
     }
 
     function _word(Header header, uint256 offset) private pure returns (bytes32 word) {

@@ -56,15 +56,27 @@ library Consensus {
         if (header.wireParent() != chain.hash) return HeaderFault.NotLinked;
 
         bytes32 hash = header.wireHash();
-        uint256 time = header.time();
-        uint256 bits = header.bits();
+        (int256 version, uint256 time, uint256 bits) = header.ruleFields();
+        uint256 height;
+        unchecked {
+            height = chain.height + 1;
+        }
+        // Most blocks just carry their period's bits, and leave the epoch as it is.
+        bool isOrdinary = !rules.allowsLateBlocks() && !EpochLib.startsAt(height);
+
         // The expected bits are always a valid target, so no other bits need be looked into.
-        if (bits != chain.expectedBits(rules, time)) return HeaderFault.Difficulty;
+        if (bits != (isOrdinary ? chain.epoch.bits() : chain.expectedBits(rules, time))) return HeaderFault.Difficulty;
         if (!Target.isMet(bits, hash)) return HeaderFault.Work;
 
-        HeaderFault fault = chain.checkTimeAndVersion(rules, time, header.version());
-        if (fault == HeaderFault.None) chain.advance(hash, time, bits);
-        return fault;
+        HeaderFault fault = chain.checkTimeAndVersion(rules, time, version);
+        if (fault != HeaderFault.None) return fault;
+
+        if (!isOrdinary) chain.epoch = chain.nextEpoch(time, bits);
+        chain.hash = hash;
+        chain.height = height;
+        chain.bits = bits;
+        chain.times = chain.times.push(time);
+        return HeaderFault.None;
     }
 
     /// @notice The bits that the next block must carry, if it comes at `time`. Bitcoin Core's `GetNextWorkRequired`.
@@ -100,8 +112,9 @@ library Consensus {
         unchecked {
             uint256 height = chain.height + 1;
             if (time <= chain.times.median()) return HeaderFault.TimeTooOld;
-            if (rules.enforcesBip94() && EpochLib.startsAt(height) && time + MAX_TIME_WARP < chain.times.newest()) {
-                return HeaderFault.TimeWarp;
+            if (rules.enforcesBip94()) {
+                if (EpochLib.startsAt(height) && time + MAX_TIME_WARP < chain.times.newest())
+                    return HeaderFault.TimeWarp;
             }
             if (time > block.timestamp + MAX_FUTURE_TIME) return HeaderFault.TimeTooNew;
             if (version < rules.minVersion(height)) return HeaderFault.Version;
@@ -109,26 +122,16 @@ library Consensus {
         }
     }
 
-    /// @notice Moves `chain` on to a block that has passed the rules.
-    function advance(Chain memory chain, bytes32 hash, uint256 time, uint256 bits) internal pure {
+    /// @notice The epoch after a next block that has passed the rules.
+    function nextEpoch(Chain memory chain, uint256 time, uint256 bits) internal pure returns (Epoch) {
         unchecked {
-            uint256 height = chain.height + 1;
-            Epoch epoch = chain.epoch;
-            if (EpochLib.startsAt(height)) {
-                chain.epoch = EpochLib.create(bits, time, height, chain.work() + Target.work(bits));
-            } else if (bits != epoch.bits()) {
-                chain.epoch = EpochLib.create(
-                    epoch.bits(),
-                    epoch.startTime(),
-                    height,
-                    chain.work() + Target.work(bits)
-                );
-            }
+            (uint256 height, Epoch epoch) = (chain.height + 1, chain.epoch);
+            bool startsPeriod = EpochLib.startsAt(height);
+            if (!startsPeriod && bits == epoch.bits()) return epoch;
 
-            chain.hash = hash;
-            chain.height = height;
-            chain.bits = bits;
-            chain.times = chain.times.push(time);
+            uint256 chainWork = chain.work() + Target.work(bits);
+            if (startsPeriod) return EpochLib.create(bits, time, height, chainWork);
+            return EpochLib.create(epoch.bits(), epoch.startTime(), height, chainWork);
         }
     }
 

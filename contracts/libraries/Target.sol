@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
-import {BitcoinHash} from "./BitcoinHash.sol";
-
 /// @title Targets, their compact form ("bits"), and work
 /// @dev Bits are a float: one byte of size, a sign bit, and 23 bits of mantissa.
 library Target {
@@ -37,8 +35,16 @@ library Target {
     }
 
     /// @notice Whether a block's hash, in wire order, is at most the target of valid `bits`.
-    function isMet(uint256 bits, bytes32 wireHash) internal pure returns (bool) {
-        return uint256(BitcoinHash.reverse(wireHash)) <= expand(bits);
+    /// @dev The hash is little-endian, so it need not be reversed: its bytes from `size` on must be zero, and the three
+    /// before them, rounded up for any lower one, are set against the mantissa.
+    function isMet(uint256 bits, bytes32 wireHash) internal pure returns (bool met) {
+        assembly ("memory-safe") {
+            let size := shr(24, bits)
+            let leading := or(shl(16, byte(sub(size, 1), wireHash)), shl(8, byte(sub(size, 2), wireHash)))
+            leading := or(leading, byte(sub(size, 3), wireHash))
+            let lower := shr(shl(3, sub(35, size)), wireHash)
+            met := iszero(or(shl(shl(3, size), wireHash), gt(add(leading, gt(lower, 0)), and(bits, MANTISSA))))
+        }
     }
 
     /// @notice The hashes that a block with valid `bits` takes on average: 2^256 / (target + 1).
