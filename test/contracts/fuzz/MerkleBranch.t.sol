@@ -19,14 +19,14 @@ contract MerkleBranchTest {
             node = Plain.hash256(isRight ? abi.encodePacked(sibling, node) : abi.encodePacked(node, sibling));
         }
 
-        (bytes32 root, BranchFault fault, ) = MerkleBranch.fold(seed, index, siblings, false);
+        (bytes32 root, BranchFault fault) = MerkleBranch.tryRoot(seed, index, siblings);
         assert(root == node);
         if (index >= 2 ** uint256(depth)) assert(fault == BranchFault.IndexOutOfRange);
         else assert(fault == (padded ? BranchFault.DuplicateSibling : BranchFault.None));
     }
 
     /// @dev Random bytes never read as a transaction, so this makes one and then tries a change to each byte.
-    function testReadsAPairAsAParserDoes(bytes32 seed) external pure {
+    function testReadsAPairAsAParserDoes(bytes32 seed) external view {
         bytes memory pair = Plain.randomBytes(seed, 64);
         uint8 size = uint8(seed[0]) % 5;
         (pair[4], pair[39], pair[40], pair[41]) = (0x01, pair[39] & 0x01, 0, bytes1(size));
@@ -43,9 +43,15 @@ contract MerkleBranchTest {
         }
     }
 
-    function _reads(bytes memory pair) private pure returns (bool) {
+    function _reads(bytes memory pair) private view returns (bool) {
         (bytes32 left, bytes32 right) = abi.decode(pair, (bytes32, bytes32));
-        return MerkleBranch.readsAsTransaction(left, right);
+        bool reads = MerkleBranch.readsAsTransaction(left, right);
+
+        // The climb's sieve must let every such pair through to the rules, from either side.
+        (, BranchFault fromLeft) = MerkleBranch.tryRoot(left, 0, abi.encodePacked(right));
+        (, BranchFault fromRight) = MerkleBranch.tryRoot(right, 1, abi.encodePacked(left));
+        assert(reads == (fromLeft == BranchFault.Ambiguous) && fromLeft == fromRight);
+        return reads;
     }
 
     function _parses(bytes memory rawTx) private pure returns (bool) {
