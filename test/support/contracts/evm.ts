@@ -16,7 +16,7 @@ import {
 } from "viem";
 
 /** Far above any real chain's, so that a test can send thousands of headers at once. */
-const GAS_LIMIT = 4_000_000_000n;
+const GAS_LIMIT = 600_000_000n;
 const CALLS_AT_ONCE = 250;
 
 let shared;

@@ -1,0 +1,3 @@
+export const ROOT: string;
+
+export function hashFiles(paths: string[]): string;
