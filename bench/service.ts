@@ -1,5 +1,5 @@
-// The built `btc-relay run`, as a process of its own, against anvil: its memory over 10,000 blocks with payments and
-// reorgs, how soon it answers a block, and its EVM calls when idle.
+// The built `btc-relay run`, as a process of its own, against anvil: its memory over 10,000 blocks with payments,
+// full blocks and reorgs, how soon it answers a block, and its EVM calls when idle.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
@@ -21,10 +21,14 @@ import { regtestData, ServedChain } from "../test/support/stand-ins/served-chain
 
 const MAIN = fileURLToPath(new URL("../dist/cli/main.js", import.meta.url));
 const ADDRESS = "bcrt1qw508d6qejxtdg4y5r3zarvary0c5xw7kygt080";
+const UNWATCHED = Uint8Array.of(0, 20, ...new Uint8Array(20));
 const BLOCKS = 10_000;
 const BLOCKS_A_STEP = 10;
 const BLOCKS_A_PAYMENT = 50;
 const BLOCKS_A_REORG = 500;
+const BLOCKS_A_FULL_BLOCK = 500;
+/** As on mainnet: 4,000 transactions of about 400 bytes. */
+const FULL_BLOCK = { transactions: 4000, padding: { data: new Uint8Array(80), witness: [new Uint8Array(220)] } };
 const PARTS = 5;
 const REACTIONS = 9;
 const IDLE_POLLS = 10;
@@ -101,6 +105,9 @@ async function measureMemory({ chain, scrape, level }: Bench) {
   const parts = Array.from({ length: PARTS }, () => ({ resident: 0, heap: Infinity }));
   for (let mined = 0; mined < BLOCKS; mined += BLOCKS_A_STEP) {
     if (mined % BLOCKS_A_PAYMENT === 0) chain.pay(ADDRESS, 1000);
+    for (let i = 0; mined % BLOCKS_A_FULL_BLOCK === 0 && i < FULL_BLOCK.transactions; i++) {
+      chain.pay(UNWATCHED, 1000, FULL_BLOCK.padding);
+    }
     if (mined % BLOCKS_A_REORG === BLOCKS_A_REORG - BLOCKS_A_STEP) chain.reorg(2, 2 + BLOCKS_A_STEP);
     else chain.mine(BLOCKS_A_STEP);
     await level();

@@ -6,6 +6,7 @@ import { sleep } from "../../common/retry.ts";
 import { RelayNotFoundError } from "../../evm/errors.ts";
 import { introduceSource } from "../../evm/get-relay-info.ts";
 import { getRequestsInfo, RequestsNotFoundError, requireSameRelay } from "../../evm/requests/get-requests-info.ts";
+import { keepHeapSmall } from "../../service/heap.ts";
 import { createMonitorApp } from "../../service/http.ts";
 import type { Job } from "../../service/job.ts";
 import { createLogger } from "../../service/logger.ts";
@@ -76,6 +77,7 @@ export async function run(context: Context): Promise<void> {
   const jobs: Job[] = [];
   if (state !== undefined && watches.length > 0) jobs.push(paymentsJob(runtime, watches, state.path));
   if (requests) jobs.push(requestsJob({ relay: chains.relay, requests, answerFree: given.answerFree }));
+  keepHeapSmall();
   await runRelayer(runtime, { jobs, state });
 }
 
