@@ -29,8 +29,7 @@ contract BtcRelay is ClassicApi {
 
     /// @inheritdoc IBtcRelay
     function submitHeaders(bytes calldata headers) external returns (uint256) {
-        uint256 count = BitcoinHeader.count(headers.length);
-        bytes memory batch = headers;
+        (bytes memory batch, uint256 count) = BitcoinHeader.copy(headers);
 
         (uint256 first, bytes32 parent) = _findFirstNew(batch, count);
         if (first == count) {

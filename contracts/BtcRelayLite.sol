@@ -38,18 +38,19 @@ contract BtcRelayLite is HashRing, RelayProofs {
 
     /// @inheritdoc IBtcRelay
     function submitHeaders(bytes calldata headers) external returns (uint256) {
-        uint256 count = BitcoinHeader.count(headers.length);
-        bytes memory batch = headers;
+        (bytes memory batch, uint256 count) = BitcoinHeader.copy(headers);
         Chain memory chain = _loadTip();
 
         uint256 first = 0;
-        if (batch.headerAt(0).wireParent() != chain.hash) {
+        Header header = batch.headerAt(0);
+        if (header.wireParent() != chain.hash) {
             while (first < count && batch.headerAt(first).wireParent() != chain.hash) ++first;
             batch.requireLinked(Math.min(first + 1, count));
             if (first == count) return _findInRing(batch, count, chain.height);
+            header = batch.headerAt(first);
         }
 
-        Header last = _replay(chain, batch, first, count);
+        Header last = _replay(chain, header, first, count);
         unchecked {
             _fillRing(chain, last, count - first);
         }
@@ -64,14 +65,13 @@ contract BtcRelayLite is HashRing, RelayProofs {
         bytes calldata epochStart,
         bytes calldata headers
     ) external returns (uint256) {
-        uint256 count = BitcoinHeader.count(headers.length);
-        bytes memory batch = headers;
+        (bytes memory batch, uint256 count) = BitcoinHeader.copy(headers);
         Chain memory tip = _loadTip();
         Chain memory fork = _resumeAtAnchor(anchorHeight, elevenHeaders, epochStart);
         if (batch.headerAt(0).wireParent() != fork.hash) revert UnknownParent(batch.headerAt(0).parent());
         bool agrees = _agreesWithMainChain(batch, count, anchorHeight, tip.height);
 
-        Header last = _replay(fork, batch, 0, count);
+        Header last = _replay(fork, batch.headerAt(0), 0, count);
         if (fork.work() <= tip.work()) {
             // A part of the main chain: the replay has written each anchor as it was.
             if (agrees) return fork.height;
@@ -111,14 +111,17 @@ contract BtcRelayLite is HashRing, RelayProofs {
         if (!_isInRing(height, hash, tipHeight)) _requireByWalking(height, hash, headers, tipHeight);
     }
 
-    /// @dev Checks the headers from `index` up to `end`, moves `chain` along them, and leaves their anchors.
-    function _replay(Chain memory chain, bytes memory batch, uint256 index, uint256 end) private returns (Header last) {
-        for (last = batch.headerAt(index).previous(); index < end; ++index) {
-            last = last.next();
-            HeaderFault fault = chain.extend(_rules, last);
-            if (fault != HeaderFault.None) chain.revertFor(_rules, last, index, fault);
+    /// @dev Checks a batch's headers from `header` on, moves `chain` along them, and leaves their anchors.
+    /// @param index The place of `header` in its batch of `count`.
+    /// @return The last header.
+    function _replay(Chain memory chain, Header header, uint256 index, uint256 count) private returns (Header) {
+        for (; index < count; ++index) {
+            HeaderFault fault = chain.extend(_rules, header);
+            if (fault != HeaderFault.None) chain.revertFor(_rules, header, index, fault);
             _anchorIfDue(chain);
+            header = header.next();
         }
+        return header.previous();
     }
 
     /// @dev Walks the proof's headers to the first that the relay can judge. The tip is one, so it never goes past it.

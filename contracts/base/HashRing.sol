@@ -36,8 +36,8 @@ abstract contract HashRing is RelayState, IBtcRelayLite {
     bytes32[2 ** 32 / ANCHOR_SPACING] private _anchors;
 
     constructor() {
-        for (uint256 i = 0; i < RING_SIZE; ++i) _ring[i] = BLANK;
-        _ring[_checkpointHeight % RING_SIZE] = _checkpointHash;
+        for (uint256 i = 0; i < RING_SIZE; ++i) _setRing(i, BLANK);
+        _setRing(_checkpointHeight, _checkpointHash);
     }
 
     /// @inheritdoc IBtcRelayLite
@@ -63,7 +63,7 @@ abstract contract HashRing is RelayState, IBtcRelayLite {
         (uint256 height, bytes32 hash) = (chain.height, chain.hash);
         unchecked {
             for (uint256 end = height - Math.min(count, RING_SIZE); height > end; --height) {
-                _ring[height % RING_SIZE] = hash;
+                _setRing(height, hash);
                 hash = last.wireParent();
                 last = last.previous();
             }
@@ -73,7 +73,7 @@ abstract contract HashRing is RelayState, IBtcRelayLite {
     /// @dev When the tip falls, the loser's entry for a height above it would pass for the block 64 lower.
     function _blankAbove(uint256 newHeight, uint256 oldHeight) internal {
         uint256 end = Math.min(oldHeight, newHeight + RING_SIZE);
-        for (uint256 height = newHeight + 1; height <= end; ++height) _ring[height % RING_SIZE] = BLANK;
+        for (uint256 height = newHeight + 1; height <= end; ++height) _setRing(height, BLANK);
     }
 
     /// @dev The main chain's whole hash at `height`, or `BLANK` if the relay does not hold it.
@@ -106,6 +106,13 @@ abstract contract HashRing is RelayState, IBtcRelayLite {
 
     function _tipHash(TipState tip) internal view override returns (bytes32) {
         return _ring[tip.height() % RING_SIZE];
+    }
+
+    /// @dev `_ring[height % RING_SIZE] = hash`, without the bounds check.
+    function _setRing(uint256 height, bytes32 hash) private {
+        assembly ("memory-safe") {
+            sstore(add(_ring.slot, mod(height, RING_SIZE)), hash)
+        }
     }
 
     function _toAnchor(bytes32 hash, uint256 chainWork) private pure returns (bytes32) {

@@ -40,6 +40,17 @@ library BitcoinHeader {
         }
     }
 
+    /// @notice `headers` in memory, for less gas than the compiler's own copy, and how many they are.
+    function copy(bytes calldata headers) internal pure returns (bytes memory batch, uint256 batchCount) {
+        batchCount = count(headers.length);
+        assembly ("memory-safe") {
+            batch := mload(0x40)
+            mstore(0x40, add(add(batch, headers.length), 32))
+            mstore(batch, headers.length)
+            calldatacopy(add(batch, 32), headers.offset, headers.length)
+        }
+    }
+
     /// @notice The header that follows in memory.
     /// @dev NOTE: Unchecked. The caller keeps count.
     function next(Header header) internal pure returns (Header) {
@@ -117,10 +128,10 @@ library BitcoinHeader {
         assembly ("memory-safe") {
             // Time, bits and version side by side in 12 bytes; then the bytes of each are turned round.
             let x := or(shl(32, mload(add(header, 44))), shr(224, mload(header)))
-            x := or(and(shr(8, x), 0x00ff00ff00ff00ff00ff00ff), shl(8, and(x, 0x00ff00ff00ff00ff00ff00ff)))
-            x := or(and(shr(16, x), 0x0000ffff0000ffff0000ffff), shl(16, and(x, 0x0000ffff0000ffff0000ffff)))
+            x := xor(x, mul(0x101, and(xor(x, shr(8, x)), 0x00ff00ff00ff00ff00ff00ff)))
+            x := xor(x, mul(0x10001, and(xor(x, shr(16, x)), 0x0000ffff0000ffff0000ffff)))
             version_ := signextend(3, x)
-            time_ := shr(64, x)
+            time_ := and(shr(64, x), 0xffffffff)
             bits_ := and(shr(32, x), 0xffffffff)
         }
     }

@@ -14,7 +14,7 @@ import {
 import {Header} from "./BitcoinHeader.sol";
 import {Epoch, EpochLib} from "./Epoch.sol";
 import {RecentTimes} from "./RecentTimes.sol";
-import {Rules} from "./Rules.sol";
+import {Rules, RulesLib} from "./Rules.sol";
 import {Target} from "./Target.sol";
 
 /// @notice All that the rules need to know of a chain to judge its next header.
@@ -57,26 +57,33 @@ library Consensus {
 
         bytes32 hash = header.wireHash();
         (int256 version, uint256 time, uint256 bits) = header.ruleFields();
-        uint256 height;
         unchecked {
-            height = chain.height + 1;
+            uint256 height = chain.height + 1;
+            // Any other block carries its parent's bits and leaves the epoch as it is.
+            bool mayChange = height % rules.bitsInterval() == 0;
+
+            // The expected bits are always a valid target, so no other bits need be looked into.
+            uint256 expected = chain.bits;
+            if (mayChange) expected = chain.expectedBits(rules, time);
+            if (bits != expected) return HeaderFault.Difficulty;
+            if (!Target.isMet(bits, hash)) return HeaderFault.Work;
+
+            if (time <= chain.times.median()) return HeaderFault.TimeTooOld;
+            if (time > block.timestamp + MAX_FUTURE_TIME) return HeaderFault.TimeTooNew;
+            if (version < RulesLib.LATEST_MIN_VERSION) {
+                if (version < rules.minVersion(height)) return HeaderFault.Version;
+            }
+
+            if (mayChange) {
+                if (chain.warpsTime(rules, time)) return HeaderFault.TimeWarp;
+                chain.epoch = chain.nextEpoch(time, bits);
+                chain.bits = bits;
+            }
+            chain.hash = hash;
+            chain.height = height;
+            chain.times = chain.times.push(time);
+            return HeaderFault.None;
         }
-        // Most blocks just carry their period's bits, and leave the epoch as it is.
-        bool isOrdinary = !rules.allowsLateBlocks() && !EpochLib.startsAt(height);
-
-        // The expected bits are always a valid target, so no other bits need be looked into.
-        if (bits != (isOrdinary ? chain.epoch.bits() : chain.expectedBits(rules, time))) return HeaderFault.Difficulty;
-        if (!Target.isMet(bits, hash)) return HeaderFault.Work;
-
-        HeaderFault fault = chain.checkTimeAndVersion(rules, time, version);
-        if (fault != HeaderFault.None) return fault;
-
-        if (!isOrdinary) chain.epoch = chain.nextEpoch(time, bits);
-        chain.hash = hash;
-        chain.height = height;
-        chain.bits = bits;
-        chain.times = chain.times.push(time);
-        return HeaderFault.None;
     }
 
     /// @notice The bits that the next block must carry, if it comes at `time`. Bitcoin Core's `GetNextWorkRequired`.
@@ -102,24 +109,10 @@ library Consensus {
         return Target.compact(Math.min(target, Target.expand(rules.limitBits())));
     }
 
-    /// @notice The rest of Bitcoin Core's `ContextualCheckBlockHeader`, for the next block.
-    function checkTimeAndVersion(
-        Chain memory chain,
-        Rules rules,
-        uint256 time,
-        int256 version
-    ) internal view returns (HeaderFault) {
-        unchecked {
-            uint256 height = chain.height + 1;
-            if (time <= chain.times.median()) return HeaderFault.TimeTooOld;
-            if (rules.enforcesBip94()) {
-                if (EpochLib.startsAt(height) && time + MAX_TIME_WARP < chain.times.newest())
-                    return HeaderFault.TimeWarp;
-            }
-            if (time > block.timestamp + MAX_FUTURE_TIME) return HeaderFault.TimeTooNew;
-            if (version < rules.minVersion(height)) return HeaderFault.Version;
-            return HeaderFault.None;
-        }
+    /// @notice Whether a next block at `time` would start a period too long before its parent (BIP 94).
+    function warpsTime(Chain memory chain, Rules rules, uint256 time) internal pure returns (bool) {
+        if (!rules.enforcesBip94()) return false;
+        return EpochLib.startsAt(chain.height + 1) && time + MAX_TIME_WARP < chain.times.newest();
     }
 
     /// @notice The epoch after a next block that has passed the rules.

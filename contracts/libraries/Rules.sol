@@ -2,9 +2,11 @@
 pragma solidity ^0.8.24;
 
 import {Network} from "../interfaces/Types.sol";
+import {EpochLib} from "./Epoch.sol";
 
 /// @notice A network's consensus parameters, in one word so that they fit an immutable.
-/// @dev From the low end: flags 32, limit bits 32, then the heights from which versions 2, 3 and 4 are due, 32 each.
+/// @dev From the low end: flags 32, limit bits 32, then the heights from which versions 2, 3 and 4 are due, 32 each,
+/// and the interval at which bits may change.
 type Rules is uint256;
 
 using RulesLib for Rules global;
@@ -16,6 +18,9 @@ library RulesLib {
     uint256 internal constant LATE_BLOCKS = 2;
     /// @dev BIP 94: a retarget starts from the period's first bits, and may not step back in time.
     uint256 internal constant BIP94 = 4;
+
+    /// @dev No height asks for more.
+    int256 internal constant LATEST_MIN_VERSION = 4;
 
     /// @notice The values of Bitcoin Core's `chainparams.cpp`.
     function forNetwork(Network network) internal pure returns (Rules) {
@@ -34,7 +39,9 @@ library RulesLib {
         uint256 bip66Height,
         uint256 bip65Height
     ) internal pure returns (Rules) {
-        return Rules.wrap(flags | (limit << 32) | (bip34Height << 64) | (bip66Height << 96) | (bip65Height << 128));
+        uint256 heights = bip34Height | (bip66Height << 32) | (bip65Height << 64);
+        uint256 interval = flags & LATE_BLOCKS != 0 ? 1 : EpochLib.LENGTH;
+        return Rules.wrap(flags | (limit << 32) | (heights << 64) | (interval << 160));
     }
 
     function retargets(Rules rules) internal pure returns (bool) {
@@ -49,6 +56,11 @@ library RulesLib {
         return Rules.unwrap(rules) & BIP94 != 0;
     }
 
+    /// @notice A block's bits can differ from its parent's only at a height that this divides.
+    function bitsInterval(Rules rules) internal pure returns (uint256) {
+        return Rules.unwrap(rules) >> 160;
+    }
+
     /// @notice The bits of the easiest target. Bitcoin Core's `powLimit` is a little higher, but no bits lie between.
     function limitBits(Rules rules) internal pure returns (uint256) {
         return uint32(Rules.unwrap(rules) >> 32);
@@ -56,7 +68,7 @@ library RulesLib {
 
     /// @notice The lowest version that a block at `height` may have.
     function minVersion(Rules rules, uint256 height) internal pure returns (int256) {
-        if (height >= uint32(Rules.unwrap(rules) >> 128)) return 4;
+        if (height >= uint32(Rules.unwrap(rules) >> 128)) return LATEST_MIN_VERSION;
         if (height >= uint32(Rules.unwrap(rules) >> 96)) return 3;
         if (height >= uint32(Rules.unwrap(rules) >> 64)) return 2;
         return type(int32).min;
