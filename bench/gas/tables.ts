@@ -1,0 +1,58 @@
+import { MEASURES, type Measure, PEERS, type Row } from "./baseline.ts";
+import type { Figures, RelayFigures } from "./figures.ts";
+
+const BLOCKS_A_YEAR = 365 * 144;
+
+const digits = (value: number | undefined): string => value?.toLocaleString("en-US") ?? "";
+
+/** A Markdown table, padded as Prettier pads it, with all columns but the first to the right. */
+function table(rows: string[][]): string {
+  const widths = rows[0]!.map((_, column) => Math.max(3, ...rows.map((row) => row[column]!.length)));
+  const rule = widths.map((width, column) => (column === 0 ? "-".repeat(width) : `${"-".repeat(width - 1)}:`));
+  const line = (row: string[]): string =>
+    `| ${row.map((cell, i) => (i === 0 ? cell.padEnd(widths[i]!) : cell.padStart(widths[i]!))).join(" | ")} |`;
+  return [rows[0]!, rule, ...rows.slice(1)].map(line).join("\n");
+}
+
+export function ourRows({ full, lite }: Figures): Row[] {
+  return [
+    { ...lite, name: "BtcRelayLite" },
+    { ...full, name: "BtcRelay" },
+  ];
+}
+
+export function comparisonTable(figures: Figures, others: Row[] = PEERS): string {
+  const measures = Object.keys(MEASURES) as Measure[];
+  const rows = [...ourRows(figures), ...others].map((row) => [row.name, ...measures.map((key) => digits(row[key]))]);
+  return table([["relay", ...Object.values(MEASURES)], ...rows]);
+}
+
+export function detailTable({ full, lite }: Figures): string {
+  const both = (name: string, key: keyof RelayFigures): string[] => [name, digits(lite[key]), digits(full[key])];
+  return table([
+    ["", "BtcRelayLite", "BtcRelay"],
+    both("deployment", "deploy"),
+    both("a retarget header", "retargetHeader"),
+    both("`relayTx`, to a target that does nothing", "relayTx"),
+    both("classic `verifyTx`", "classicVerify"),
+    ["verify an old block that is an anchor", digits(lite.oldProofBest), ""],
+    ["verify an old block 31 below an anchor", digits(lite.oldProofWorst), ""],
+    both("a 1-deep reorg", "reorg1"),
+    both("a 6-deep reorg", "reorg6"),
+    [`the largest fork, ${digits(lite.largestForkHeaders)} headers`, digits(lite.largestForkGas), ""],
+  ]);
+}
+
+/** In ether at 1 gwei a gas, which is also billions of gas. */
+export function yearTable({ full, lite }: Figures): string {
+  const row = (name: string, perHeader: (figures: RelayFigures) => number): string[] => [
+    name,
+    ...[lite, full].map((figures) => ((perHeader(figures) * BLOCKS_A_YEAR) / 1e9).toFixed(2)),
+  ];
+  return table([
+    ["headers are sent", "BtcRelayLite", "BtcRelay"],
+    row("one by one", (figures) => figures.oneHeader),
+    row("six at a time, about hourly", (figures) => figures.sixHeaders / 6),
+    row("144 at a time, about daily", (figures) => figures.perHeaderIn144),
+  ]);
+}
