@@ -1,8 +1,8 @@
 import { dirname, resolve } from "node:path";
 import { parse, TomlError } from "smol-toml";
-import { UsageError } from "../common/errors.ts";
+import { BtcRelayError, UsageError } from "../common/errors.ts";
 import { readTextFile } from "../common/files.ts";
-import { messageOf, printable } from "../common/text.ts";
+import { printable } from "../common/text.ts";
 import { SETTINGS, type Settings, type SettingSpec } from "./setting-table.ts";
 import { parseValue } from "./values.ts";
 
@@ -14,7 +14,7 @@ type Table = Record<string, unknown>;
 /** Reads a TOML file of settings. Every key is checked, whether or not the command at hand uses it. */
 export async function readConfigFile(path: string): Promise<Settings> {
   const { version = CONFIG_VERSION, ...table } = await readToml(path);
-  if (version !== CONFIG_VERSION) {
+  if (version !== CONFIG_VERSION && version !== String(CONFIG_VERSION)) {
     throw new UsageError(`${path}: version must be ${CONFIG_VERSION}`, {
       hint: "A file of a later version needs a later release of btc-relay.",
     });
@@ -42,7 +42,8 @@ async function readToml(path: string): Promise<Table> {
   try {
     return parse(await readTextFile(path, MAX_CONFIG_BYTES), { integersAsBigInt: "asNeeded" });
   } catch (error) {
-    if (!(error instanceof TomlError)) throw new UsageError(messageOf(error), { hint: "Check --config." });
+    if (error instanceof BtcRelayError) throw new UsageError(error.message, { hint: error.hint ?? "Check --config." });
+    if (!(error instanceof TomlError)) throw error;
     // The rest of the parser's message quotes the file, passwords included.
     const reason = error.message.split("\n")[0]?.replace("Invalid TOML document: ", "");
     throw new UsageError(`${path} is not valid TOML at line ${error.line}, column ${error.column}: ${reason}`);

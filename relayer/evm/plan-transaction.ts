@@ -37,7 +37,7 @@ export interface PlannedTransaction {
 /** Roughly what a batch costs on Ethereum. It gives the first size to try, and the estimate has the last word. */
 export function roughGas(kind: RelayKind, count: number): bigint {
   return BigInt(
-    kind === "full" ? 50_000 + 71_000 * count : 50_000 + 3_600 * count + 5_000 * Math.min(count, RING_SIZE),
+    kind === "full" ? 50_000 + 71_000 * count : 50_000 + 4_000 * count + 5_000 * Math.min(count, RING_SIZE),
   );
 }
 

@@ -108,7 +108,7 @@ export async function startAnvil(options: StartAnvilOptions = {}): Promise<Anvil
       pollingInterval: 50,
     })
       .extend(publicActions)
-      .extend(walletActions) as AnvilClient;
+      .extend(walletActions);
   const privateKeys = printed.match(/(?<=^\(\d+\) )0x[0-9a-f]{64}\b/gm) as Anvil["privateKeys"];
 
   return {

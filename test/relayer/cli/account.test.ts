@@ -13,7 +13,7 @@ const PASSWORD = "correct hörse ";
 
 describe("loadAccount", () => {
   const save = useScratch();
-  const load = (env, settings = {}, flags = {}, onSecret = (_: string) => {}) =>
+  const load = (env, settings = {}, flags = {}, onSecret: (secret: string) => void = () => {}) =>
     loadAccount({ env, settings, flags, onSecret });
   const encrypt = ([key, options] = Keystore.scrypt({ password: PASSWORD, n: 16, r: 8, p: 1 }) as never[]) =>
     Keystore.encrypt(KEY, key, options);

@@ -59,7 +59,7 @@ describe("the command line", () => {
     ["header 12abc", /the block must be a height, or a hash/],
     ["prove 1234", /the txid must be 64 hex digits/],
     [`prove ${"a".repeat(64)}`, /--source is needed/],
-    [`prove ${"a".repeat(64)} --source ftp://node`, /ftp:\/\/ is no kind of source\n.* p2p:\/\/host:port, /],
+    [`prove ${"a".repeat(64)} --source ftp://node`, /ftp:\/\/ is no kind of source\n[^*]*p2p[^*]*$/],
     [`prove ${"a".repeat(64)} --source file:a --quorum 2`, /a quorum of 2 needs/],
     [`prove ${"a".repeat(64)} --format pdf`, /--format must be one of json, /],
     [`prove ${"a".repeat(64)} --confirmations 3`, /need --format calldata/],

@@ -101,6 +101,10 @@ describe("settings", () => {
     expect(await refusal(resolveSettings({ config: `${save("x", "")}.toml` }, {}))).to.include("there is no such file");
   });
 
+  it("asks for UTF-8 in place of a code page", async () => {
+    expect(await refusal(fromFile(Buffer.from("# café\n", "latin1")))).to.include("Save it as UTF-8.");
+  });
+
   it("says where the TOML is broken without quoting it", async () => {
     const message = await refusal(fromFile('quorum = 1\nsource = "http://user:hunter2secret@node'));
     expect(message)
