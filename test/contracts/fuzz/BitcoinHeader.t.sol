@@ -17,6 +17,15 @@ contract BitcoinHeaderTest {
         assert(uint256(BitcoinHash.reverse(hash)) == Plain.littleEndian(abi.encodePacked(hash), 0, 32));
     }
 
+    function testReversesEachOfAList(int256[] calldata hashes) external pure {
+        bytes memory reversed = BitcoinHash.reverseEach(hashes);
+        bytes memory expected;
+        for (uint256 i = 0; i < hashes.length; ++i) {
+            expected = abi.encodePacked(expected, BitcoinHash.reverse(bytes32(uint256(hashes[i]))));
+        }
+        assert(keccak256(reversed) == keccak256(expected));
+    }
+
     function testReadsEveryFieldOfAnyHeaderInABatch(bytes32 seed, uint8 count, uint8 index) external view {
         count = (count % 4) + 1;
         index %= count;
@@ -46,6 +55,8 @@ contract BitcoinHeaderTest {
         assert(header.time() == Plain.littleEndian(raw, 68, 4));
         assert(header.bits() == Plain.littleEndian(raw, 72, 4));
         assert(header.nonce() == Plain.littleEndian(raw, 76, 4));
+        (int256 version, uint256 time, uint256 bits) = header.ruleFields();
+        assert(version == header.version() && time == header.time() && bits == header.bits());
         assert(header.wireParent() == bytes32(Plain.slice(raw, 4, 32)));
         assert(header.wireMerkleRoot() == bytes32(Plain.slice(raw, 36, 32)));
         assert(header.wireHash() == Plain.hash256(raw));

@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
+import {BitcoinHeader, Header} from "../../../contracts/libraries/BitcoinHeader.sol";
 import {Chain} from "../../../contracts/libraries/Consensus.sol";
 import {Epoch, EpochLib} from "../../../contracts/libraries/Epoch.sol";
 import {RecentTimes} from "../../../contracts/libraries/RecentTimes.sol";
 import {Rules, RulesLib} from "../../../contracts/libraries/Rules.sol";
+import {Summary, SummaryLib} from "../../../contracts/libraries/Summary.sol";
 import {Target} from "../../../contracts/libraries/Target.sol";
 import {TipState, TipStateLib} from "../../../contracts/libraries/TipState.sol";
+import {Plain} from "./Plain.sol";
 
 /// @notice Each packed word gives back what went in, whatever its other fields hold.
 contract PackedTypesTest {
@@ -26,6 +29,15 @@ contract PackedTypesTest {
         assert(epoch.id() == id && epoch.bits() == bits && epoch.startTime() == time);
         assert(epoch.chainWorkAt(height) == work);
         assert(epoch.chainWorkAt(height + later) == work + later * Target.work(bits));
+    }
+
+    function testSummaryGivesBackTheHeader(bytes32 seed, uint32 height, uint96 id) external pure {
+        bytes memory raw = Plain.randomBytes(seed, 80);
+        Header header = BitcoinHeader.headerAt(raw, 0);
+        Summary summary = SummaryLib.from(header, height, id);
+        assert(summary.exists() && summary.height() == height && summary.epochId() == id);
+        assert(summary.time() == Plain.littleEndian(raw, 68, 4) && summary.bits() == Plain.littleEndian(raw, 72, 4));
+        assert(keccak256(summary.encode(header.wireParent(), header.wireMerkleRoot())) == keccak256(raw));
     }
 
     function testTipStateKeepsItsFieldsApart(uint32 height, uint256 times, bool late, bool pending) external pure {

@@ -25,6 +25,19 @@ contract ConsensusHarness {
         chainWork = chain.work();
     }
 
+    /// @notice Hashes `size` zeros with only `gasLimit` gas.
+    function hashZerosWithin(uint256 size, uint256 gasLimit) external view returns (bytes32) {
+        return this.hashZeros{gas: gasLimit}(size);
+    }
+
+    function hashZeros(uint256 size) external view returns (bytes32) {
+        uint256 pointer;
+        assembly ("memory-safe") {
+            pointer := mload(0x40)
+        }
+        return BitcoinHash.hashMemory(pointer, size);
+    }
+
     function timeAt(bytes memory headers, uint256 index) external pure returns (uint32) {
         return BitcoinHeader.headerAt(headers, index).time();
     }

@@ -2,7 +2,7 @@ import { expect } from "chai";
 import { toHex } from "viem";
 import { deploy, expectRevert, expectSame, type Contract } from "../../support/contracts/evm.ts";
 import { solve } from "../../support/contracts/miner.ts";
-import { hex, NETWORKS, PERIOD, TWO_WEEKS } from "../../support/contracts/model.ts";
+import { hash256, hex, NETWORKS, PERIOD, targetOf, TWO_WEEKS } from "../../support/contracts/model.ts";
 import { periodEdges, readCsv } from "../../support/contracts/real-chain.ts";
 import { itWithData } from "../../support/shared-data.ts";
 
@@ -88,6 +88,21 @@ describe("the consensus libraries", () => {
     expectSame(await harness.readAll("isMet", calls), [true, true, true, false, false]);
   });
 
+  it("sets every bit of a hash against the target, whatever the target's size", async () => {
+    for (const bits of [
+      0x01120000, 0x02123400, 0x03123456, 0x04123456, 0x17034219, 0x1e0377ae, 0x207fffff, 0x2100ffff,
+    ]) {
+      const target = targetOf(bits);
+      const hashes = [target, ...Array.from({ length: 256 }, (_, bit) => target ^ (1n << BigInt(bit)))];
+      const calls = hashes.map((hash) => [bits, toHex(hash, { size: 32 })]);
+      expectSame(
+        await harness.readAll("isMet", calls),
+        hashes.map((hash) => hash <= target),
+        bits.toString(16),
+      );
+    }
+  });
+
   it("counts a block's work as Bitcoin Core does", async () => {
     expectSame(await each("work", [0x1d00ffff, 0x207fffff, 0x2000ffff, 0x03000001]), [0x100010001, 2, 256, 2n ** 255n]);
   });
@@ -113,6 +128,14 @@ describe("the consensus libraries", () => {
       const [next] = await harness.read("extend", NETWORKS[network].network, end, hex(header(2 + span, bits)));
       expectSame(next, expected, `${network}, ${span} s`);
     }
+  });
+
+  it("gives the right hash or none when the gas runs short", async () => {
+    // Hashing this much takes so much gas that the 64th which a failed call leaves would pay for the second round.
+    const size = 400_000;
+    const limits = Array.from({ length: 12 }, (_, i) => [size, 300_000 + 25_000 * i]);
+    const outcomes = (await harness.readAll("hashZerosWithin", limits)).map((outcome) => outcome.data ?? outcome);
+    expect([...new Set(outcomes)]).to.deep.equal(["0x", hex(hash256(Buffer.alloc(size)))]);
   });
 
   it("reads no header beyond the end of its bytes", async () => {

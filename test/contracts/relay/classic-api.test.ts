@@ -242,6 +242,15 @@ describe("the classic API", () => {
       ).expectCode(proof(2, { index: 3, siblings: odd.branch(2), block: block.hash }), 20060);
     });
 
+    it("refuses a branch deeper than any tree, even to a root of zero", async () => {
+      const block = mineOn(start, { merkleRoot: Buffer.alloc(32) });
+      const { classic } = await setUpWith([block], 1);
+      expectSame(
+        await classic.read("verifyTx(int256,int256,int256[],int256)", 1, 0, Array(128).fill(1), signed(block.hash)),
+        0,
+      );
+    });
+
     it("refuses a transaction of 64 bytes, or with its witness", async () => {
       const { expectCode } = await setUpWith(chain);
       await expectCode(proof(6), 20050, { byId: false });

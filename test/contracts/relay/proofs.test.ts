@@ -1,5 +1,5 @@
 import { expect } from "chai";
-import { expectRevert, expectSame, Revert } from "../../support/contracts/evm.ts";
+import { expectRevert, expectSame, outcomeOf, Revert } from "../../support/contracts/evm.ts";
 import { mine, mineOn, startAt } from "../../support/contracts/miner.ts";
 import { explorerOrder, hash256, hex, lastEleven } from "../../support/contracts/model.ts";
 import { deployRelay, describeBothRelays, headersOf } from "../../support/contracts/relay.ts";
@@ -194,12 +194,33 @@ describeBothRelays("proofs", (kind) => {
       }
     });
 
-    it("follows a branch of any depth", async () => {
+    it("follows a branch of up to 127 levels, and no deeper", async () => {
       const rawTx = transactionOf();
-      const siblings = Array.from({ length: 40 }, (_, i) => hash256(Buffer.of(i)));
-      const index = 2 ** 39 + 2 ** 32 + 5;
-      const { relay, blocks } = await relayWithRoots([rootOf(hash256(rawTx), index, siblings)]);
-      expectSame(await relay.read("verifyTx", hex(rawTx), proofOf(blocks[0], index, siblings), 1), txidOf(rawTx));
+      const siblings = Array.from({ length: 128 }, (_, i) => hash256(Buffer.of(i)));
+      const index = 2n ** 126n + 2n ** 32n + 5n;
+      const branches = [siblings.slice(0, 127), siblings];
+      const { relay, blocks } = await relayWithRoots(branches.map((branch) => rootOf(hash256(rawTx), index, branch)));
+      const verify = (i: number) => relay.read("verifyTx", hex(rawTx), proofOf(blocks[i], index, branches[i]), 1);
+      expectSame(await verify(0), txidOf(rawTx));
+      await expectRevert(verify(1), "InvalidBranchLength", 128 * 32);
+    });
+
+    it("refuses a proof whose encoding claims more bytes than were sent", async () => {
+      const transactions = transactionsOf(2);
+      const { relay, proof } = await relayWithBlock(transactions);
+      const call = Buffer.from(relay.encode("verifyTxid", [txidOf(transactions[1]), proof(1), 1]).slice(2), "hex");
+      const numberAt = (offset: number) => call.readUInt32BE(offset + 28);
+      const proofAt = 4 + numberAt(36);
+      expectSame(BigInt(await relay.readRaw(hex(call))), 1);
+
+      // Each is a whole number of headers and of hashes.
+      for (const length of [160n * 20n, 160n * 2n ** 64n, 160n * 2n ** 248n]) {
+        for (const field of [1, 3, 4]) {
+          const changed = Buffer.from(call);
+          changed.write(length.toString(16).padStart(64, "0"), proofAt + numberAt(proofAt + 32 * field), "hex");
+          expect((await outcomeOf(relay.readRaw(hex(changed)))).data, `field ${field}`).to.equal("0x");
+        }
+      }
     });
 
     it("says so when a transaction comes with its witness", async () => {

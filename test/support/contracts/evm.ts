@@ -94,8 +94,11 @@ export class Contract {
 
   /** The result of a call that is not mined. */
   async read(name: string, ...args: unknown[]) {
-    const call = await transaction({ to: this.address, data: this.encode(name, args) });
-    return this.#decode(name, args, await decodingReverts(this.abi, request("eth_call", call, "pending")));
+    return this.#decode(name, args, await this.readRaw(this.encode(name, args)));
+  }
+
+  async readRaw(data: Hex): Promise<Hex> {
+    return decodingReverts(this.abi, request("eth_call", await transaction({ to: this.address, data }), "pending"));
   }
 
   /** Many static calls of one function at once. A call that fails gives its `Revert`. */
