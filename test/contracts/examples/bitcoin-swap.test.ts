@@ -251,10 +251,23 @@ describe("BitcoinSwap", () => {
       expectSame([await tokensOf(buyer), await tokensOf(swap.address)], [810, AMOUNT]);
     });
 
-    it("cannot be entered again by the token, which would count one transfer twice", async () => {
-      const args = [token.address, 1n, SCRIPT, 1n, 0n, deadline];
-      await token.write.setHook([swap.address, encodeFunctionData({ abi: swap.abi, functionName: "offer", args })]);
-      await expectRevert(offer(), "ReentrancyGuardReentrantCall");
+    it("takes a deadline that is this very second", async () => {
+      await nextBlockAt(deadline);
+      expect(await offer()).to.have.lengthOf(1);
+    });
+
+    it("lets the token enter no function while its balance is being counted", async () => {
+      const { rawTx, proof } = bitcoin.prove(await pay((await reserve()).memo));
+      for (const [{ address, abi }, functionName, args] of [
+        [swap, "offer", [token.address, 1n, SCRIPT, 1n, 0n, deadline]],
+        [swap, "reserve", [1n]],
+        [swap, "withdraw", [1n]],
+        [swap, "collect", [buyer]],
+        [relay, "relayTx", [rawTx, proof, swap.address]],
+      ]) {
+        await token.write.setHook([address, encodeFunctionData({ abi, functionName, args })]);
+        await expectRevert(offer(), "ReentrancyGuardReentrantCall");
+      }
     });
   });
 

@@ -112,7 +112,16 @@ describe("BitcoinScript", () => {
 
     it("finds nothing in a script that is cut off, has another opcode or is no OP_RETURN", async () => {
       const cutOff = ["0x6a02aa", "0x6a4c", "0x6a4c01", "0x6a4d01", "0x6a4e010000", "0x6a4effffffff", "0x6a01aa01"];
-      for (const script of [...cutOff, "0x6a50", "0x6a61", "0x6a01aaac", "0x", "0x5101aa", "0x006a01aa"]) {
+      for (const script of [
+        ...cutOff,
+        "0x6a50",
+        concat(["0x6a50", repeatByte(0, 16)]),
+        "0x6a61",
+        "0x6a01aaac",
+        "0x",
+        "0x5101aa",
+        "0x006a01aa",
+      ]) {
         await expectPushes(script, undefined);
       }
     });

@@ -2,6 +2,7 @@ import { Block, crypto, Transaction } from "bitcoinjs-lib";
 import { expect } from "chai";
 import { concat, hexToBytes, slice, toHex, zeroHash } from "viem";
 import { decodeBlock } from "../../../relayer/bitcoin/block.ts";
+import { genesisHeader } from "../../../relayer/bitcoin/genesis.ts";
 import { witnessProofAt } from "../../../relayer/bitcoin/witness.ts";
 import { mineHeader } from "../../../relayer/testing/miner.ts";
 import { createRegtestChain } from "../../../relayer/testing/regtest-chain.ts";
@@ -19,7 +20,7 @@ import {
   withoutWitness,
 } from "../../support/transactions.ts";
 
-const REGTEST = 4;
+const [MAINNET, REGTEST] = [0, 4];
 const RESERVED = repeatByte(0x5e, 32);
 
 const hash256 = (hex) => toHex(crypto.hash256(hexToBytes(hex)));
@@ -154,10 +155,32 @@ describeBothRelays("BitcoinWitness", (kind) => {
       }
     });
 
+    it("proves the coinbase itself, without relying on the relay to", async () => {
+      const proof = block.proofAt(1);
+      const unknownToRelay = { height: 2, coinbase: concat(["0x03", slice(proof.txProof.coinbase, 1)]) };
+      await expectRevert(block.verify(others[0], withTxProof(proof, unknownToRelay)), "InvalidCoinbaseProof");
+    });
+
     it("passes on the relay's refusals", async () => {
       await expectRevert(block.verify(others[0], block.proofAt(1), 2), "TooFewConfirmations", 1, 2);
       await expectRevert(block.verify(others[0], withTxProof(block.proofAt(1), { height: 2 })), "AboveTip", 2, 1);
     });
+  });
+
+  it("refuses a block below segwit's activation, whose commitment nobody checked, and goes on from there", async () => {
+    const genesis = toHex(genesisHeader("mainnet"));
+    const relay = await deploy(
+      kind,
+      MAINNET,
+      { height: 0, headers: genesis, epochStart: genesis, chainWork: 2 ** 33 },
+      6,
+    );
+    const verifyAt = (height) => {
+      const txProof = { height, headers: "0x", index: 0, siblings: "0x", coinbase: "0x" };
+      return harness.read("verify", relay.address, "0x", { txProof, siblings: "0x", reservedValue: zeroHash }, 1);
+    };
+    await expectRevert(verifyAt(481_823), "SegwitNotActive", 481_823, 481_824);
+    await expectRevert(verifyAt(481_824), "InvalidCoinbaseProof");
   });
 
   it("proves the coinbase of a block that has nothing else", async () => {
@@ -234,6 +257,19 @@ describeBothRelays("BitcoinWitness", (kind) => {
     expect(await harness.read("verify", relay.address, rawTx, proof, 100)).to.deep.equal([`0x${txid}`, [["0x0102"]]]);
   });
 
+  it("gives the depth and the txid through WitnessVerifier", async () => {
+    const bitcoin = createRegtestChain();
+    const relay = await deploy(kind, REGTEST, bitcoin.checkpoint(), 6);
+    bitcoin.mine(2);
+    const txid = bitcoin.pay("0x51", 1, { witness: true });
+    bitcoin.mine(5);
+    await relay.send("submitHeaders", bitcoin.headers(1));
+
+    const { rawTx, proof } = bitcoin.proveWitness(txid);
+    const verifier = await deploy("WitnessVerifier");
+    expect(await verifier.read("verify", relay.address, rawTx, proof, 1)).to.deep.equal([5n, `0x${txid}`]);
+  });
+
   describeWithData("on mainnet", () => {
     async function relayOf(first, last) {
       const [start, ...blocks] = readRun(listFiles("headers").find(({ name }) => name === `mainnet-${first}-${last}`));
@@ -284,18 +320,5 @@ describeBothRelays("BitcoinWitness", (kind) => {
         }
       });
     }
-
-    it("refuses the last block before segwit, whose commitment nobody checked", async () => {
-      const relay = await relayOf(481_812, 481_835);
-      const txProof = { height: 481_823, headers: "0x", index: 0, siblings: "0x", coinbase: "0x" };
-      const action = harness.read(
-        "verify",
-        relay.address,
-        "0x",
-        { txProof, siblings: "0x", reservedValue: zeroHash },
-        1,
-      );
-      await expectRevert(action, "SegwitNotActive", 481_823, 481_824);
-    });
   });
 });
