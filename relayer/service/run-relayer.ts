@@ -14,8 +14,8 @@ export interface RunRelayerParameters {
   state?: StateFile | undefined;
 }
 
-/** Once asked to stop, the round in hand has this long. Cutting it off is safe, as a crash is. */
-const STOP_TIMEOUT_MS = 10_000;
+/** Once asked to stop, the round in hand has this long: less than Docker waits. Cutting it off is safe, as a crash is. */
+const STOP_TIMEOUT_MS = 8_000;
 
 /** Keeps the relay level and runs the jobs until the runtime's signal aborts. Only a fault of the state file ends it sooner. */
 export async function runRelayer(runtime: Runtime, { jobs = [], state }: RunRelayerParameters = {}): Promise<void> {
