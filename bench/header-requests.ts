@@ -1,4 +1,4 @@
-// The gas of whole HeaderRequests transactions, for a requester that has no code, on relays that want 6 confirmations.
+// The gas of whole HeaderRequests transactions, for a plain account unless said, on relays that want 6 confirmations.
 import { fileURLToPath } from "node:url";
 import type { ContractFunctionArgs, ContractFunctionName } from "viem";
 import { deployRelay } from "../relayer/evm/deploy-relay.ts";
@@ -36,10 +36,20 @@ async function measure(anvil: Anvil, kind: RelayKind): Promise<Record<string, bi
     return gas("submitAndRespond", [BigInt(height), field, header, client.account.address, newHeaders, 1n]);
   }
 
+  /** The account stands in for a contract by delegating to an empty address. */
+  async function askWithCode(): Promise<bigint> {
+    const { address } = client.account;
+    await client.setCode({ address, bytecode: `0xef0100${"77".repeat(20)}` });
+    const used = await gas("request", [201n, HASH]);
+    await client.setCode({ address, bytecode: "0x" });
+    return used;
+  }
+
   source.mine();
   return {
     deployment,
     "free request": await gas("request", [200n, HASH]),
+    "free request, requester with code": await askWithCode(),
     "paid request": await gas("request", [200n, HASH], 1n),
     refund: await gas("refund", [200n, HASH]),
     commit: await gas("commit", [101n]),

@@ -13,11 +13,13 @@ import {IHeaderRequests} from "./interfaces/IHeaderRequests.sol";
 import {BitcoinHeader, Header} from "./libraries/BitcoinHeader.sol";
 
 /// @title Rewards for whoever delivers a Bitcoin header
-/// @dev There is no re-entry lock. A reward is deleted before any untrusted code runs, and no storage is written after.
+/// @dev There is no re-entry lock. A request is deleted before any untrusted code runs, and no storage is written after.
 contract HeaderRequests is IHeaderRequests {
-    struct Reward {
-        uint192 amount;
-        uint64 addedAt;
+    /// @dev One slot. A contract's free request sets `pending` alone.
+    struct Request {
+        uint192 reward;
+        uint56 paidAt;
+        bool pending;
     }
 
     uint256 private constant CALLBACK_GAS = 30_000;
@@ -38,10 +40,7 @@ contract HeaderRequests is IHeaderRequests {
     uint256 private immutable _checkpointHeight;
     uint256 private immutable _requiredConfirmations;
 
-    /// @inheritdoc IHeaderRequests
-    mapping(address requester => bool) public acceptsFreeCallbacks;
-
-    mapping(uint256 height => mapping(uint256 field => mapping(address requester => Reward))) private _rewards;
+    mapping(uint256 height => mapping(uint256 field => mapping(address requester => Request))) private _requests;
     mapping(uint256 height => bytes32 hash) private _pins;
 
     /// @dev Keyed by hash, so that a new pin drops the old block's answers. Each is stored XOR that hash: a field can be
@@ -66,8 +65,10 @@ contract HeaderRequests is IHeaderRequests {
         uint256 total = 0;
         if (msg.value != 0) {
             // The delay restarts, or a large reward could be shown to responders and withdrawn at once.
-            total = _rewards[height][field][msg.sender].amount + msg.value;
-            _rewards[height][field][msg.sender] = Reward(SafeCast.toUint192(total), uint64(block.timestamp));
+            total = _requests[height][field][msg.sender].reward + msg.value;
+            _requests[height][field][msg.sender] = Request(SafeCast.toUint192(total), uint56(block.timestamp), true);
+        } else if (!_callerIsPlainAccount()) {
+            _requests[height][field][msg.sender].pending = true;
         }
 
         emit BlockHeaderRequested(msg.sender, height, field, total);
@@ -85,18 +86,11 @@ contract HeaderRequests is IHeaderRequests {
         if (block.timestamp < refundableAt) revert RefundTooEarly(refundableAt);
         if (to == address(0)) revert TransferFailed(to, reward);
 
-        delete _rewards[height][field][msg.sender];
+        delete _requests[height][field][msg.sender];
 
         emit BlockHeaderRefunded(msg.sender, height, field, reward);
 
         _pay(to, reward);
-    }
-
-    /// @inheritdoc IHeaderRequests
-    function setFreeCallbacks(bool accepted) external {
-        acceptsFreeCallbacks[msg.sender] = accepted;
-
-        emit FreeCallbacksSet(msg.sender, accepted);
     }
 
     // ---- Responders
@@ -110,7 +104,7 @@ contract HeaderRequests is IHeaderRequests {
         bytes calldata newHeaders,
         uint256 minReward
     ) external {
-        uint256 reward = _rewards[height][field][requester].amount;
+        uint256 reward = _requests[height][field][requester].reward;
         if (reward < minReward) revert RewardTooLow(reward, minReward);
 
         if (newHeaders.length != 0) relay.submitHeaders(newHeaders);
@@ -130,13 +124,13 @@ contract HeaderRequests is IHeaderRequests {
             value = _read(header, field);
             _answers[hash][field] = value ^ hash;
         }
-        uint256 reward = _rewards[height][field][requester].amount;
-        delete _rewards[height][field][requester];
+        Request memory held = _requests[height][field][requester];
+        delete _requests[height][field][requester];
 
-        emit BlockHeaderResponded(requester, height, field, value, msg.sender, reward);
+        emit BlockHeaderResponded(requester, height, field, value, msg.sender, held.reward);
 
-        if (reward != 0 || acceptsFreeCallbacks[requester]) _callBack(requester, height, field, value);
-        if (reward != 0) _pay(msg.sender, reward);
+        if (held.pending) _callBack(requester, height, field, value);
+        if (held.reward != 0) _pay(msg.sender, held.reward);
     }
 
     /// @inheritdoc IHeaderRequests
@@ -183,12 +177,24 @@ contract HeaderRequests is IHeaderRequests {
         uint256 field,
         address requester
     ) public view returns (uint256 reward, uint256 refundableAt) {
-        Reward memory held = _rewards[height][field][requester];
-        if (held.amount == 0) return (0, 0);
-        return (held.amount, Math.saturatingAdd(held.addedAt, refundDelay));
+        Request memory held = _requests[height][field][requester];
+        if (held.reward == 0) return (0, 0);
+        return (held.reward, Math.saturatingAdd(held.paidAt, refundDelay));
+    }
+
+    /// @inheritdoc IHeaderRequests
+    function isPending(uint256 height, uint256 field, address requester) external view returns (bool) {
+        return _requests[height][field][requester].pending;
     }
 
     // ---- Internals
+
+    /// @dev Neither test does alone: a contract has no code while its constructor runs, and an account with delegated
+    /// code (EIP-7702) can be the origin. This grants nothing. It saves a write for a caller with no code to call back.
+    function _callerIsPlainAccount() private view returns (bool) {
+        // solhint-disable-next-line avoid-tx-origin
+        return msg.sender == tx.origin && msg.sender.code.length == 0;
+    }
 
     function _pin(uint256 height, bytes32 hash) private {
         if (_pins[height] == hash) return;
@@ -218,8 +224,8 @@ contract HeaderRequests is IHeaderRequests {
         if (!LowLevelCall.callNoReturn(to, amount, "")) revert TransferFailed(to, amount);
     }
 
-    /// @dev The relay is always asked, so a pin never outvotes it. The pin only stands in for the descendants that
-    /// BtcRelayLite wants once a block has left its ring. Any other failure, lack of gas included, is passed on.
+    /// @dev The relay is always asked first. A pin, even a stale one, stands in for the descendants that BtcRelayLite
+    /// wants once a block has left its ring. Any other failure, lack of gas included, is passed on.
     function _verify(uint256 height, bytes32 hash, bytes calldata headers) private view {
         // solhint-disable-next-line no-empty-blocks
         try relay.verifyHeader(height, headers, _requiredConfirmations) {} catch (bytes memory reason) {

@@ -19,11 +19,9 @@ contract DifficultyFeed is IHeaderConsumer {
     constructor(IHeaderRequests requests_) {
         requests = requests_;
         owner = msg.sender;
-        // Only needed for requests without a reward. Safe here, since any block's true bits are welcome.
-        requests_.setFreeCallbacks(true);
     }
 
-    /// @notice Asks for the bits at `height`. The ether sent is the reward.
+    /// @notice Asks for the bits at `height`. The ether sent, if any, is the reward.
     function ask(uint256 height) external payable {
         if (msg.sender != owner) revert UnexpectedCaller(msg.sender);
 
@@ -38,10 +36,10 @@ contract DifficultyFeed is IHeaderConsumer {
     }
 
     /// @inheritdoc IHeaderConsumer
-    function responseBlockHeader(uint256 height, uint256 field, bytes32 value) external {
+    function responseBlockHeader(uint256 height, uint256 /* field */, bytes32 value) external {
         if (msg.sender != address(requests)) revert UnexpectedCaller(msg.sender);
 
-        // With free callbacks on, anyone can have another field delivered.
-        if (field == HeaderField.BITS) bitsAt[height] = uint32(uint256(value));
+        // Only what was asked for is delivered, and this contract asks for no other field.
+        bitsAt[height] = uint32(uint256(value));
     }
 }

@@ -6,8 +6,8 @@ import {IBtcRelay} from "./IBtcRelay.sol";
 /// @title Rewards for whoever delivers a Bitcoin header
 /// @notice Ask for one field of a past or future block. Whoever proves it against the relay takes the reward.
 /// @dev A request is named by its requester, height and field, so requesters never share a reward or a refund clock.
-/// Every answer is stored for anyone to read. A requester is also called back (see `IHeaderConsumer`), but only with
-/// its consent: an open reward of any size, or `setFreeCallbacks(true)`.
+/// Every answer is stored for anyone to read. A requester that has code is also called back (see `IHeaderConsumer`):
+/// once, and only for a height and field that it asked for, with a reward or without.
 ///
 /// Assumptions: the relay is honest code, and its required confirmations are enough for you. If a deeper reorg replaces
 /// a pinned block, the pin and its answers stand until `commit` or a response brings in the new block, which drops them.
@@ -39,8 +39,6 @@ interface IHeaderRequests {
     /// @notice The requester's callback reverted or ran out of its 30,000 gas. The response stands.
     event CallbackFailed(address indexed requester, uint256 indexed height, uint256 indexed field);
 
-    event FreeCallbacksSet(address indexed requester, bool accepted);
-
     /// @notice The fields are 0 to 6.
     error UnknownField(uint256 field);
 
@@ -63,14 +61,15 @@ interface IHeaderRequests {
 
     /// @notice Asks for a field of the block at `height`, which must not be below the relay's checkpoint.
     /// @dev With ether, that is held as the reward. Asking again adds to it and restarts the refund delay.
-    /// Without, this only emits an event, and leaves a reward that is already held as it is.
-    /// NOTE: A free request leaves no record that a response could check, so it is called back only after
-    /// `setFreeCallbacks(true)`. Else read its answer with `getHeader`.
+    /// Without, the request is free, and leaves a reward that is already held as it is. From a plain account it only
+    /// emits an event. From a contract, its constructor included, or an account with delegated code, it also fills one
+    /// slot. A response cannot read events, so without that mark anyone could have a contract called that never asked.
+    /// NOTE: Asking twice before the response is one request, with one callback. Asking after it is a new one.
     /// @param field One of the constants in `HeaderField`.
     function request(uint256 height, uint256 field) external payable;
 
     /// @notice Proves a header at the relay's required confirmations, pins it, stores the field, calls the requester
-    /// back if it has consented, and pays the caller the requester's reward, if there is one.
+    /// back if its request is pending, and pays the caller the requester's reward, if there is one.
     /// @dev NOTE: Anyone who sees this call waiting can send it first. The later one succeeds and earns nothing.
     /// @param headers The block's header, then any descendants that the relay needs, as in `TxProof`. A pinned block
     /// needs none.
@@ -90,19 +89,15 @@ interface IHeaderRequests {
 
     /// @notice Pins the hash of a block that has the relay's required confirmations. Anyone may call it.
     /// @dev BtcRelayLite must still hold the block in its ring, unless it is pinned already. A response pins a block of
-    /// any age.
+    /// any age, and is the only way where that relay requires more confirmations than its ring's 64.
     function commit(uint256 height) external;
 
     /// @notice Returns the caller's unanswered reward, once `refundDelay` has passed since it last added to it.
+    /// @dev This withdraws the whole request: no callback follows, even if the caller has also asked for free.
     function refund(uint256 height, uint256 field) external;
 
     /// @notice As `refund`, but pays `to`: for a requester that cannot take ether.
     function refundTo(uint256 height, uint256 field, address to) external;
-
-    /// @notice Lets responses call the caller back when it has no reward open, which is how free requests arrive.
-    /// @dev NOTE: From then on anyone can have any confirmed block's field delivered, asked for or not, any number of
-    /// times. The values are always proved.
-    function setFreeCallbacks(bool accepted) external;
 
     /// @notice The hash that `commit` or a response pinned. Reverts if there is none.
     function getHash(uint256 height) external view returns (bytes32 hash);
@@ -121,7 +116,8 @@ interface IHeaderRequests {
         address requester
     ) external view returns (uint256 reward, uint256 refundableAt);
 
-    function acceptsFreeCallbacks(address requester) external view returns (bool);
+    /// @notice Whether a request is on record, and not yet answered or refunded. A plain account's free one never is.
+    function isPending(uint256 height, uint256 field, address requester) external view returns (bool);
 
     function relay() external view returns (IBtcRelay);
 

@@ -42,12 +42,12 @@ export async function readAnswer(client: Client, requests: RequestsInfo, subject
   return explained(client, readContract(client, { ...call, functionName: "getHeader" }), headerRequestsAbi);
 }
 
-/** Whether a response would add nothing for a free request: its answer can be read, and it takes no callback. */
+/** Whether a response would add nothing for a free request: its answer can be read, and no callback is due. */
 export async function isFreeRequestServed(client: Client, requests: RequestsInfo, id: RequestId): Promise<boolean> {
   const answered = readContract(client, { ...at(requests), functionName: "isAnswered", args: subjectArgs(id) });
   if (!(await explained(client, answered))) return false;
-  const accepts = readContract(client, { ...at(requests), functionName: "acceptsFreeCallbacks", args: [id.requester] });
-  return !(await explained(client, accepts));
+  const args = [...subjectArgs(id), id.requester] as const;
+  return !(await explained(client, readContract(client, { ...at(requests), functionName: "isPending", args })));
 }
 
 /** Simulates a call, so that a refusal costs nothing, and sends it. */

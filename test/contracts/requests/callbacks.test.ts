@@ -23,17 +23,31 @@ describe("HeaderRequests: callbacks", () => {
   beforeEach(async () => (w = await setUp("BtcRelayLite")));
 
   const callbacksOf = async (response) => (await response).named("CalledBack").length;
-  const setFreeCallbacks = (from, accepted) => send(w.requests, "setFreeCallbacks", [accepted], { from });
+  const isPending = ({ address }, height, field) => w.requests.read.isPending([height, field, address]);
 
-  it("calls no contract that did not ask for that very field of that block", async () => {
-    const [stranger, requester] = [await w.account(), await w.account()];
-    await w.request(requester, 22n, HASH, 700n);
+  for (const [kind, reward] of Object.entries({ paid: 700n, free: 0n })) {
+    it(`calls no contract that did not ask for that very field of that block, beside a ${kind} request`, async () => {
+      const [stranger, requester] = [await w.account(), await w.account()];
+      await w.request(requester, 22n, HASH, reward);
 
-    expect(await callbacksOf(w.respond(stranger, 22n, HASH))).to.equal(0);
-    expect(await callbacksOf(w.respond(requester, 22n, TIME))).to.equal(0);
-    expect(await callbacksOf(w.respond(requester, 21n, HASH))).to.equal(0);
-    expect(await w.rewardOf(requester, 22n, HASH)).to.equal(700n);
-  });
+      expect(await callbacksOf(w.respond(stranger, 22n, HASH))).to.equal(0);
+      expect(await callbacksOf(w.respond(requester, 22n, TIME))).to.equal(0);
+      expect(await callbacksOf(w.respond(requester, 21n, HASH))).to.equal(0);
+      expect(await w.rewardOf(requester, 22n, HASH)).to.equal(reward);
+      expect(await callbacksOf(w.respond(requester, 22n, HASH))).to.equal(1);
+    });
+
+    it(`calls back once for a ${kind} request, made twice or not, and once more for a new one`, async () => {
+      const requester = await w.account();
+      for (const times of [2, 1]) {
+        for (let i = 0; i < times; i++) await w.request(requester, 22n, TIME, reward);
+        expect(await isPending(requester, 22n, TIME)).to.equal(true);
+        expect(await callbacksOf(w.respond(requester, 22n, TIME))).to.equal(1);
+        expect(await isPending(requester, 22n, TIME)).to.equal(false);
+        expect(await callbacksOf(w.respond(requester, 22n, TIME))).to.equal(0);
+      }
+    });
+  }
 
   it("does not call a requester that has taken its reward back", async () => {
     const requester = await w.account();
@@ -43,19 +57,26 @@ describe("HeaderRequests: callbacks", () => {
     expect(await callbacksOf(w.respond(requester, 22n, HASH))).to.equal(0);
   });
 
-  it("stores a free request's answer, and calls back only while the requester accepts that", async () => {
-    const requester = await w.account();
-    await w.request(requester, 22n, TIME);
-    expect(await callbacksOf(w.respond(requester, 22n, TIME))).to.equal(0);
-    expect(await w.requests.read.getHeader([22n, TIME])).to.equal(word(w.bitcoin.blockAt(22).time));
+  it("calls back a contract that asked for free in its constructor", async () => {
+    const requester = await deploy("EarlyRequester", [w.requests.address, 22n, TIME]);
+    await w.respond(requester, 22n, TIME, { gas: "estimated" });
+    expect(await requester.read.answers([22n, TIME])).to.equal(word(w.bitcoin.blockAt(22).time));
+  });
 
-    for (const accepted of [true, false]) {
-      expect((await setFreeCallbacks(requester, accepted)).events).to.deep.equal([
-        ["FreeCallbacksSet", requester.address, accepted],
-      ]);
-      expect(await w.requests.read.acceptsFreeCallbacks([requester.address])).to.equal(accepted);
-      expect(await callbacksOf(w.respond(requester, 22n, TIME))).to.equal(Number(accepted));
+  it("calls back an account with delegated code that asked for free in a transaction of its own", async () => {
+    await rpc("hardhat_setCode", w.bob, concat(["0xef0100", (await w.account()).address]));
+    try {
+      await w.request(w.bob, 22n, TIME);
+      expect(await callbacksOf(w.respond(w.bob, 22n, TIME))).to.equal(1);
+    } finally {
+      await rpc("hardhat_setCode", w.bob, "0x");
     }
+  });
+
+  it("pays a responder nothing for a free request, not even an empty call", async () => {
+    const [requester, from] = [await w.account(), await w.account({ onEther: CONDUCT.revert })];
+    await w.request(requester, 22n, TIME);
+    expect(await callbacksOf(w.respond(requester, 22n, TIME, { from }))).to.equal(1);
   });
 
   it("answers a requester that has no code, with no gas set aside for it", async () => {
@@ -165,6 +186,7 @@ describe("DifficultyFeed", () => {
   }
 
   it("takes no other field for the bits", async () => {
+    await send(feed, "ask", [22n]);
     await w.respond(feed, 22n, TIME);
     expect(await feed.read.bitsAt([22n])).to.equal(0);
   });

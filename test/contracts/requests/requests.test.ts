@@ -31,13 +31,35 @@ describe("HeaderRequests: asking and refunds", () => {
     ]);
   });
 
-  it("only emits an event for a free request, and touches no storage", async () => {
+  it("only emits an event for a plain account's free request, and touches no storage", async () => {
     const { events, hash } = await w.request(w.alice, 50n, TIME);
     expect(events).to.deep.equal([["BlockHeaderRequested", w.alice, 50n, TIME, 0n]]);
 
     const operations = (await rpc("debug_traceTransaction", hash)).structLogs.map(({ op }) => op);
     expect(operations).to.include("LOG4").and.not.include("SSTORE").and.not.include("SLOAD");
     expect(await w.requests.read.getRequest([50n, TIME, w.alice])).to.deep.equal([0n, 0n]);
+  });
+
+  it("writes one slot for a contract's free request, which holds nothing to refund", async () => {
+    const requester = await w.account();
+    const { events, hash } = await w.request(requester, 50n, TIME);
+    expect(events).to.deep.equal([["BlockHeaderRequested", requester.address, 50n, TIME, 0n]]);
+
+    const { structLogs } = await rpc("debug_traceTransaction", hash);
+    expect(structLogs.filter(({ op }) => op === "SSTORE")).to.have.lengthOf(1);
+    expect(await w.requests.read.getRequest([50n, TIME, requester.address])).to.deep.equal([0n, 0n]);
+    await setNextTime((await now()) + DELAY);
+    await expectRefusal(refund(requester, 50n, TIME), "NothingToRefund", requester.address, 50n, TIME);
+  });
+
+  it("leaves a contract's reward and its clock alone when it asks for free, before or after", async () => {
+    const requester = await w.account();
+    await w.request(requester, 50n, HASH);
+    await w.request(requester, 50n, HASH, 700n);
+    const due = (await now()) + DELAY;
+    await setNextTime(due - 100n);
+    await w.request(requester, 50n, HASH);
+    expect(await w.requests.read.getRequest([50n, HASH, requester.address])).to.deep.equal([700n, due]);
   });
 
   it("holds the reward of a paid request", async () => {

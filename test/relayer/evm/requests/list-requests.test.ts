@@ -54,9 +54,10 @@ describe("listRequests", () => {
 
   it("counts a free request as served by anyone's answer, unless its requester waits for a callback", async () => {
     const other = anvil.clientFor(anvil.privateKeys[1]);
-    await h.call("setFreeCallbacks", [true], other);
+    await anvil.client.setCode({ address: other.account.address, bytecode: `0xef0100${"77".repeat(20)}` });
     await h.ask(22, "hash");
     await h.ask(22, "hash", 0n, other);
+    await anvil.client.setCode({ address: other.account.address, bytecode: "0x" });
     await h.call("commit", [22n]);
     expect((await list()).open.map(({ requester }) => requester)).to.deep.equal([other.account.address]);
 
