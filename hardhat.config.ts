@@ -2,18 +2,13 @@ import { fileURLToPath } from "node:url";
 import hardhatMocha from "@nomicfoundation/hardhat-mocha";
 import hardhatViem from "@nomicfoundation/hardhat-viem";
 import { defineConfig } from "hardhat/config";
+import shipped from "./contracts/compiler.json" with { type: "json" };
 
+// Those settings leave the hash of the sources out of the bytecode, so that a changed comment does not change it.
 const compiler = {
-  version: "0.8.39",
+  ...shipped,
   // The pinned npm package, so that a build downloads nothing and gives the same bytecode everywhere.
   path: fileURLToPath(import.meta.resolve("solc/soljson.js")),
-  settings: {
-    evmVersion: "cancun",
-    viaIR: true,
-    optimizer: { enabled: true, runs: 20_000 },
-    // Without the hash of the sources, a changed comment leaves the bytecode as it is.
-    metadata: { bytecodeHash: "none" },
-  },
 };
 
 export default defineConfig({

@@ -89,7 +89,7 @@ export { addressToScript, scriptToAddress } from "./bitcoin/address.ts";
 export { type ChainState, extendChain, startChain } from "./bitcoin/chain.ts";
 export type { Checkpoint } from "./bitcoin/checkpoint.ts";
 export { parseHash } from "./bitcoin/hash.ts";
-export { decodeHeader, encodeHeader, type Header, type HeaderFields, headerHash } from "./bitcoin/header.ts";
+export { decodeHeader, encodeHeader, type Header, headerHash } from "./bitcoin/header.ts";
 export { NETWORKS } from "./bitcoin/networks.ts";
 export { type ProvenTx, toProvenTx, type TxProof } from "./bitcoin/proof.ts";
 export { bitsToTarget, workOfBits } from "./bitcoin/target.ts";

@@ -12,8 +12,9 @@ export {
   spendsOutpoint,
   validHeaderChain,
 } from "./bitcoin/checks.ts";
+export { HeaderError, MalformedDataError, ProofError } from "./bitcoin/errors.ts";
 export type { ProvenTx, TxProof } from "./bitcoin/proof.ts";
 export { workOfBits } from "./bitcoin/target.ts";
 export type { Hash, Network } from "./bitcoin/types.ts";
-export { BtcRelayError } from "./common/errors.ts";
+export { BtcRelayError, UsageError } from "./common/errors.ts";
 export { readProof, type ReadProofOptions } from "./sources/resolve-proof.ts";

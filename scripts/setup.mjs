@@ -1,9 +1,8 @@
 // Installs and builds whatever `npm start` and `npm test` lack, and does nothing when all is in place.
-// It runs before anything is installed, on Node 20 or later, so it imports nothing but Node.
+// It runs before anything is installed, on Node 20 or later, so it starts with nothing but Node.
 import { spawnSync } from "node:child_process";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { buildIfStale } from "./lib/build.mjs";
 import { hashFiles, ROOT } from "./lib/files.mjs";
 
 /**
@@ -35,4 +34,6 @@ installIfStale(".", major >= 24 && !runsFromProject ? npmCi : `npx -y -p node@24
 // bcoin's native add-ons do not build, and its JavaScript fall-backs need no install script.
 if (process.argv.includes("--tests")) installIfStale("test/regtest-node", "npm ci --ignore-scripts");
 
+// The build imports packages, which are only now in place.
+const { buildIfStale } = await import("./lib/build.mjs");
 await buildIfStale();

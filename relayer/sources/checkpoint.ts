@@ -12,7 +12,7 @@ import type { BitcoinSource } from "./source.ts";
 export interface ReadCheckpointOptions {
   /** The cumulative work at that height. Default: what the source says, or else the block's own work. */
   chainWork?: bigint | undefined;
-  /** `false` lets any one of several sources answer, for a caller that already knows the block's hash. */
+  /** @internal `false` lets any one of several sources answer, for a caller that already knows the block's hash. */
   compareSources?: boolean | undefined;
 }
 

@@ -35,12 +35,12 @@ const MAX_DESCENDANTS = 31;
 export interface RegtestChainOptions {
   /**
    * The time of block 1. Blocks then come ten minutes apart, and the same calls give the same chain. Without it they
-   * follow the clock, or start a year ago if `bits` or `params` is given.
+   * follow the clock, or start a year ago if `bits` is given.
    */
   startTime?: number | undefined;
   /** Starts from a genesis block of its own with these bits. With `0x2000ffff` a late block has 1/128 of the work. */
   bits?: number | undefined;
-  /** Other rules than regtest's, with a genesis block of its own. */
+  /** @internal Other rules than regtest's, with a genesis block of its own. */
   params?: ConsensusParams | undefined;
 }
 
@@ -291,7 +291,7 @@ function toLink(raw: Uint8Array, txids: Hash[], state: ChainState): Link {
 }
 
 /**
- * A new chain that has only its genesis block: regtest's own, unless `bits` or `params` is given.
+ * A new chain that has only its genesis block: regtest's own, unless `bits` is given.
  * @example
  * const bitcoin = createRegtestChain();
  * const txid = bitcoin.pay("bcrt1qw508d6qejxtdg4y5r3zarvary0c5xw7kygt080", 50_000n);

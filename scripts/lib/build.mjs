@@ -3,16 +3,18 @@ import { chmodSync, existsSync, readFileSync, rmSync, writeFileSync } from "node
 import { join } from "node:path";
 import { hashFiles, ROOT } from "./files.mjs";
 import { buildPage } from "./page.mjs";
+import { writeSolcInputs } from "./solc-input.mjs";
 
 const DIST = join(ROOT, "dist");
 const STAMP = join(DIST, ".sources-hash");
+const INPUTS = ["relayer", "contracts", "scripts/lib", "package-lock.json", "tsconfig.json", "tsconfig.build.json"];
 
 /**
- * Compiles relayer/ and its page into dist/, unless dist/ was built from these very sources. It needs no Solidity compiler:
- * the ABIs and bytecode are committed in relayer/evm/generated.
+ * Builds dist/, unless it was built from these very sources. It needs no Solidity compiler: the ABIs and bytecode are
+ * committed in relayer/evm/generated.
  */
 export async function buildIfStale() {
-  const wanted = hashFiles(["relayer", "scripts/lib", "package-lock.json", "tsconfig.json", "tsconfig.build.json"]);
+  const wanted = hashFiles(INPUTS);
   if (existsSync(STAMP) && readFileSync(STAMP, "utf8") === wanted) return;
 
   console.error("Building dist/ …");
@@ -22,6 +24,7 @@ export async function buildIfStale() {
   if (status !== 0) process.exit(1);
 
   await buildPage();
+  writeSolcInputs(join(DIST, "solc-input"));
   chmodSync(join(DIST, "cli/main.js"), 0o755);
   writeFileSync(STAMP, wanted);
 }

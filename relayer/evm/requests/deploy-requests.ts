@@ -16,7 +16,7 @@ export interface DeployRequestsParameters {
 }
 
 export interface DeployRequestsResult extends Deployment {
-  refundDelay: number;
+  refundDelay: bigint;
 }
 
 /**
@@ -36,5 +36,5 @@ export async function deployRequests(
 
   const args = [relay.address, BigInt(refundDelay)] as const;
   const data = encodeDeployData({ abi: headerRequestsAbi, bytecode: headerRequestsBytecode, args });
-  return { ...(await deployContract(client, { data, send })), refundDelay };
+  return { ...(await deployContract(client, { data, send })), refundDelay: BigInt(refundDelay) };
 }

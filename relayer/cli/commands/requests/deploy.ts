@@ -10,7 +10,8 @@ export async function run(context: Context): Promise<void> {
 
   const deployed = await deployRequests(wallet, { relay, refundDelay: delay });
 
-  const { address, refundDelay, transactionHash, gasUsed, fee } = deployed;
+  const { address, transactionHash, gasUsed, fee } = deployed;
+  const refundDelay = Number(deployed.refundDelay);
   context.output.result(
     { address, relay: relay.address, refundDelay, transactionHash, gasUsed: Number(gasUsed), fee },
     table([

@@ -1,0 +1,16 @@
+// The names that users depend on, read from the product. Each part is a list of lines under headings.
+import { abis } from "./abis.ts";
+import { commands, settings } from "./command-line.ts";
+import { exports } from "./exports.ts";
+import { metrics, routes } from "./service.ts";
+import { solidity } from "./solidity.ts";
+
+export const PARTS = { abis, solidity, exports, commands, settings, routes, metrics };
+
+export const snapshotPath = (part: string) => `test/release/snapshots/${part}.txt`;
+
+export async function render(part: string) {
+  return Object.entries(await PARTS[part]())
+    .map(([heading, lines]) => [`# ${heading}`, ...lines, ""].join("\n"))
+    .join("\n");
+}
