@@ -20,7 +20,8 @@ import {EpochLib} from "./libraries/Epoch.sol";
 /// @dev `Consensus` checks headers, `HashRing` stores what is kept of them, and `RelayProofs` proves transactions.
 ///
 /// NOTE: A fork must overtake within one transaction. One that needs more headers than fit leaves the relay on the
-/// losing chain for good, which is cheap to bring about on a test network.
+/// losing chain for good. That is cheap to bring about on a test network, and from an old checkpoint of low difficulty
+/// until the relay has caught up.
 contract BtcRelayLite is HashRing, RelayProofs {
     using BitcoinHash for bytes32;
     using BitcoinHeader for bytes;
@@ -73,7 +74,7 @@ contract BtcRelayLite is HashRing, RelayProofs {
 
         Header last = _replay(fork, batch.headerAt(0), 0, count);
         if (fork.work() <= tip.work()) {
-            // A part of the main chain: the replay has written each anchor as it was.
+            // As far as the relay can judge, it is the main chain: the replay has written each anchor as it was.
             if (agrees) return fork.height;
             revert ForkTooLight(fork.work(), tip.work());
         }

@@ -27,7 +27,7 @@ function forkArguments(chain: RegtestChain, anchor: number, to = chain.tip.heigh
   return [height, headers, epochStart, chain.headers(anchor + 1, to)];
 }
 
-/** A reorg that replaces `depth` blocks with one more, and leaves the main chain 16 blocks above an anchor. */
+/** A reorg that replaces `depth` blocks with one more. The chains part 16 blocks above an anchor. */
 export async function measureReorg(client: AnvilClient, kind: Kind, depth: number): Promise<number> {
   const anchor = 3 * ANCHOR_SPACING;
   const shared = anchor + 16;

@@ -19,7 +19,7 @@ abstract contract HeaderTree is RelayState, IBtcRelayFull {
     using BitcoinHash for bytes32;
     using BitcoinHeader for bytes;
 
-    /// @param parent Zero while the block has never been off `_mainChain`.
+    /// @param parent Zero while the block has never been off `_mainChain`, unless it is the checkpoint.
     struct Block {
         Summary summary;
         bytes32 merkleRoot;
@@ -28,7 +28,8 @@ abstract contract HeaderTree is RelayState, IBtcRelayFull {
 
     mapping(bytes32 hash => Block) internal _blocks;
 
-    /// @dev By height, from the checkpoint to the tip, and zero elsewhere. An array, to spare hashing a key.
+    /// @dev By height, from the checkpoint to the tip, and zero elsewhere. While a reorg is pending, its lower part is
+    /// still the losing chain's. An array, to spare hashing a key.
     bytes32[2 ** 32] internal _mainChain;
 
     /// @dev One for each period on each branch, and one for each late block.

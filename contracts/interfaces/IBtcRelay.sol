@@ -7,10 +7,13 @@ import {Checkpoint, Network, RelayKind, Tip, TxProof} from "./Types.sol";
 /// @title What both relays offer
 /// @notice Follows the Bitcoin header chain with most work, and proves that a transaction is in it.
 /// @dev Every `bytes` value is in Bitcoin's wire format, and every lone hash in the order that explorers show. The tip
-/// has 1 confirmation. A failure is one of the errors in Errors.sol, never a zero.
+/// has 1 confirmation. A failure reverts, with an error from Errors.sol or from the relay's own interface.
 ///
 /// Assumptions: the checkpoint is on Bitcoin's main chain; somebody submits Bitcoin's headers, since a relay that is
 /// not fed follows whoever mines on its tip; blocks with enough work on top are valid, since only headers are checked.
+///
+/// NOTE: Only a mainnet relay secures anything. A test network's blocks are cheap to mine, and signet's signatures are
+/// not in its headers.
 interface IBtcRelay {
     /// @notice The tip moved. Emitted once for a batch, with its last block.
     event NewTip(bytes32 indexed hash, uint256 height);

@@ -88,6 +88,8 @@ interface IClassicCalls {
     /// @return 1 if the block is on the main chain. 0 if not, or while a reorg is pending.
     function inMainChain(int256 blockHash) external view returns (int256);
 
+    /// @dev NOTE: 0 does not mean deep enough. It is also the answer for a stale or unknown block, and for every block
+    /// while a reorg is pending.
     /// @return 1 if the block is on the main chain with fewer than 6 confirmations, else 0.
     function within6Confirms(int256 blockHash) external view returns (int256);
 
