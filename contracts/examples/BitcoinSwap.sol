@@ -19,8 +19,9 @@ import {Transaction} from "../libraries/BitcoinTx.sol";
 ///
 /// What is left to the parties:
 /// - Bitcoin cannot be refunded from here. A payment that is too small, lacks the memo, or is relayed after a lapsed
-///   reservation was replaced or withdrawn, is lost. The buyer waits until the reservation is final on this chain, pays
-///   at once with a good fee, and feeds the relay if nobody else does.
+///   reservation was withdrawn or went to another buyer, is lost. The buyer waits until the reservation is final on
+///   this chain, pays at once with a good fee, and feeds the relay if nobody else does.
+/// - The buyer judges the terms. A script that nodes refuse, or a price below their dust limit, costs the deposit.
 /// - The seller uses a fresh script for each offer. Else a payment with a memo could also settle some other debt.
 /// - Reserving without paying costs the deposit. With a deposit of 0, anyone can block an offer until its deadline.
 /// - The buyer judges the token. One that takes a fee on transfer delivers less than `amount`. One that rebases, or
@@ -91,6 +92,7 @@ contract BitcoinSwap is BitcoinTxReceiver, ReentrancyGuard {
     error UnknownMemo(bytes32 memo);
     error Underpaid(uint256 paid, uint256 price);
     error NothingOwed(address account);
+    error ZeroRecipient();
 
     /// @param reservationTime_ Many times what the relay's confirmations take on average: a day for six.
     constructor(IBtcRelay relay_, uint32 reservationTime_) BitcoinTxReceiver(relay_) {
@@ -121,6 +123,7 @@ contract BitcoinSwap is BitcoinTxReceiver, ReentrancyGuard {
     }
 
     /// @notice Keeps an offer for the caller, who sends its deposit. A lapsed reservation's goes to the seller.
+    /// @dev A buyer who renews their own lapsed reservation keeps its memo, which a slow payment may already carry.
     /// @return memo For the payment's `OP_RETURN`. Take it from the `Reserved` event: a simulation may see another tip.
     function reserve(uint256 id) external payable nonReentrant returns (bytes32 memo) {
         Offer storage terms = _unreserved(id);
@@ -129,8 +132,9 @@ contract BitcoinSwap is BitcoinTxReceiver, ReentrancyGuard {
         Tip memory tip = relay.getTip();
         if (block.timestamp > tip.time + MAX_TIP_AGE) revert StaleRelay(tip.time);
 
+        if (reservations[id].buyer == msg.sender) memo = reservations[id].memo;
+        else memo = keccak256(abi.encode(block.chainid, address(this), id, msg.sender, tip.hash));
         _endReservation(id, terms.seller);
-        memo = keccak256(abi.encode(block.chainid, address(this), id, msg.sender, tip.hash));
         uint256 expiry = block.timestamp + reservationTime;
         reservations[id] = Reservation(msg.sender, expiry, memo);
         _offerOfMemo[memo] = id;
@@ -156,6 +160,7 @@ contract BitcoinSwap is BitcoinTxReceiver, ReentrancyGuard {
     function collect(address payable recipient) external nonReentrant {
         uint256 amount = owed[msg.sender];
         if (amount == 0) revert NothingOwed(msg.sender);
+        if (recipient == address(0)) revert ZeroRecipient();
 
         delete owed[msg.sender];
 

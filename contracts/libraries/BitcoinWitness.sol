@@ -24,7 +24,8 @@ struct WitnessProof {
 ///
 /// 1. The relay vouches for the header, and for the txid at `index`. That index is no copy that pads an odd level.
 /// 2. The coinbase leads to the header's root from index 0. It holds a commitment, so it is over 64 bytes long and no
-///    inner node. Its branch therefore has the depth of the tree of txids, which is that of the tree of wtxids.
+///    inner node. Nor does it hang below the real coinbase, whose first half would have to be a hash with 28 fixed
+///    bytes. Its branch therefore has the depth of the tree of txids, which is that of the tree of wtxids.
 /// 3. Since segwit's activation, a block is valid only if the last commitment in its coinbase is to that second tree.
 ///    Before it a miner could commit to anything, so those blocks are refused.
 /// 4. A path of that depth to `index` ends at the transaction's wtxid, and not above or below it.
@@ -34,7 +35,7 @@ library BitcoinWitness {
 
     error SegwitNotActive(uint256 height, uint256 activationHeight);
 
-    /// @notice The block commits to no witnesses, so none of its transactions has one. Use the relay's `verifyTx`.
+    /// @notice The proof's coinbase commits to no witnesses. A block like that has none: use the relay's `verifyTx`.
     error NoWitnessCommitment();
 
     /// @notice The two branches must be of one length, in bytes.
@@ -47,9 +48,12 @@ library BitcoinWitness {
     error WitnessCommitmentMismatch(bytes32 committed, bytes32 computed);
 
     /// @notice Reverts unless `rawTx`, witness and all, is in a main-chain block with at least `minConfirmations`.
-    /// @dev For a transaction without a witness, it proves that there is none.
+    /// @dev For a transaction without a witness, it proves that there is none, if its block has a commitment.
+    /// NOTE: A revert proves nothing. A forged proof can bring about any error here, `NoWitnessCommitment` included.
     /// NOTE: The relay's `requiredConfirmations` does not apply, and nothing stops a second use: record the txid.
     /// NOTE: A signature does not cover the witness. Unless its script pins an item down, a miner could have changed it.
+    /// NOTE: Only the spent output says what a witness had to satisfy, and some accept any. An item that looks like a
+    /// key, a signature or a script may never have been checked: match the outpoint to an output that you know.
     /// @param rawTx The transaction as its block has it.
     /// @return transaction Its witness items can be trusted to be those in the block.
     /// @return txid In explorer order.

@@ -10,6 +10,7 @@ import {
   parseAbiParameters,
   parseEventLogs,
   toHex,
+  zeroAddress,
 } from "viem";
 import { createRegtestChain } from "../../../relayer/testing/regtest-chain.ts";
 import { deploy, expectRevert, expectSame, Revert } from "../../support/contracts/evm.ts";
@@ -134,6 +135,16 @@ describe("BitcoinSwap", () => {
       await travelTo(deadline + 1);
       await claim(txid);
       expectSame([await tokensOf(buyer), ...(await owedTo(buyer))], [AMOUNT, DEPOSIT]);
+    });
+
+    it("goes through after its buyer has renewed a lapsed reservation, at the cost of one deposit", async () => {
+      const { memo, expiry } = await reserve();
+      const txid = await pay(memo);
+      await travelTo(expiry + 1);
+      expectSame(await reserve(), { memo, expiry: expiry + 1 + DAY });
+
+      await claim(txid);
+      expectSame([await tokensOf(buyer), ...(await owedTo(buyer, seller))], [AMOUNT, DEPOSIT, DEPOSIT]);
     });
   });
 
@@ -329,6 +340,10 @@ describe("BitcoinSwap", () => {
       expectSame(await send(buyer, swap, "collect", [recipient]), [["Collected", buyer, recipient, DEPOSIT]]);
       expect(await client.getBalance({ address: recipient })).to.equal(DEPOSIT);
       await expectRevert(send(buyer, swap, "collect", [recipient]), "NothingOwed", buyer);
+    });
+
+    it("does not burn it for want of a recipient", async () => {
+      await expectRevert(send(buyer, swap, "collect", [zeroAddress]), "ZeroRecipient");
     });
 
     it("keeps the debt when the recipient refuses ether", async () => {
