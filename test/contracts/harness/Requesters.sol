@@ -2,26 +2,6 @@
 pragma solidity ^0.8.24;
 
 import {LowLevelCall} from "@openzeppelin/contracts/utils/LowLevelCall.sol";
-import {IHeaderRequests} from "../../../contracts/interfaces/IHeaderRequests.sol";
-
-/// @notice Asks for free while it has no code yet, and keeps the answer as a Header Protocol consumer does.
-contract EarlyRequester {
-    IHeaderRequests private _requests;
-
-    mapping(uint256 height => mapping(uint256 field => bytes32 value)) public answers;
-
-    error UnexpectedCaller();
-
-    constructor(IHeaderRequests requests, uint256 height, uint256 field) {
-        _requests = requests;
-        requests.request(height, field);
-    }
-
-    function responseBlockHeader(uint256 height, uint256 field, bytes32 value) external {
-        if (msg.sender != address(_requests)) revert UnexpectedCaller();
-        answers[height][field] = value;
-    }
-}
 
 /// @notice A requester or responder that does what a test tells it to, and logs each callback that it survives.
 contract ScriptedAccount {
