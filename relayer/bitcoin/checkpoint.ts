@@ -1,8 +1,15 @@
-import { equalBytes, fromHex, type Hex } from "./bytes.ts";
+import { fromHex, type Hex } from "./bytes.ts";
 import { epochStartHeight, MEDIAN_TIME_SPAN, medianTime, minVersion } from "./consensus.ts";
 import { HeaderError } from "./errors.ts";
-import { ZERO_HASH } from "./hash.ts";
-import { decodeHeader, findBrokenLink, HEADER_SIZE, headerAt, headerHash, splitHeaders } from "./header.ts";
+import {
+  decodeHeader,
+  findBrokenLink,
+  type Header,
+  HEADER_SIZE,
+  headerAt,
+  headerHash,
+  splitHeaders,
+} from "./header.ts";
 import { type ConsensusParams, consensusParams } from "./networks.ts";
 import { hasProofOfWork, targetToBits, workOfBits } from "./target.ts";
 import type { BlockRef, Network } from "./types.ts";
@@ -52,6 +59,7 @@ export function checkCheckpoint(network: Network | ConsensusParams, checkpoint: 
   throw new HeaderError("InvalidCheckpoint", [fault], message);
 }
 
+/** In the order in which the contracts look, so that a checkpoint with two faults gets the same name from both. */
 function findFault(params: ConsensusParams, checkpoint: Checkpoint): CheckpointFault | undefined {
   if (checkpoint.height < 0n || checkpoint.height >= 2n ** 31n) return "Height";
 
@@ -63,18 +71,20 @@ function findFault(params: ConsensusParams, checkpoint: Checkpoint): CheckpointF
   const epochHeight = epochStartHeight(height);
   const epochHeader = fromHex(checkpoint.epochStart, "the checkpoint's epochStart");
   if (epochHeader.length !== HEADER_SIZE) return "EpochStart";
-  const place = splitHeaders(run).findIndex((header) => equalBytes(header, epochHeader));
-  if (place !== Math.max(-1, epochHeight - first)) return "EpochStart";
-
-  const headers = splitHeaders(run).map(decodeHeader);
   if (findBrokenLink(run) !== undefined) return "Link";
-  if (headers.some(({ parent }, i) => (parent === ZERO_HASH) !== (first + i === 0))) return "Link";
 
   const epochStart = decodeHeader(epochHeader);
-  if (![epochStart, ...headers].every(({ hash, bits }) => hasProofOfWork(hash, bits, params.powLimit))) return "Work";
+  const hasWork = ({ hash, bits }: Header): boolean => hasProofOfWork(hash, bits, params.powLimit);
+  if (!hasWork(epochStart)) return "Work";
 
+  const headers = splitHeaders(run).map(decodeHeader);
   const allowedBits = [epochStart.bits, ...(params.allowsLateBlocks ? [targetToBits(params.powLimit)] : [])];
-  if (headers.some(({ bits }, i) => first + i >= epochHeight && !allowedBits.includes(bits))) return "Difficulty";
+  for (const [i, header] of headers.entries()) {
+    if (!hasWork(header)) return "Work";
+    if (first + i < epochHeight) continue;
+    if ((first + i === epochHeight) !== (header.hash === epochStart.hash)) return "EpochStart";
+    if (!allowedBits.includes(header.bits)) return "Difficulty";
+  }
 
   const trusted = decodeHeader(headerAt(run, -1));
   if (trusted.time < medianTime(headers.map(({ time }) => time))) return "Time";

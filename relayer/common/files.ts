@@ -12,12 +12,21 @@ const REASONS: Record<string, string> = {
 /** A file cannot be read, or is larger than its limit. */
 export class FileError extends BtcRelayError {
   override name = "FileError";
+  readonly path: string;
+  /** Why, without the path. */
+  readonly reason: string;
+
+  constructor(path: string, reason: string, cause?: unknown) {
+    super(`cannot read ${printable(path)}: ${reason}`, { cause });
+    this.path = path;
+    this.reason = reason;
+  }
 }
 
 /** Says why the system refused to read `path`. */
 export function cannotRead(path: string, cause: unknown): FileError {
-  const reason = REASONS[(cause as NodeJS.ErrnoException).code ?? ""] ?? printable(messageOf(cause));
-  return new FileError(`cannot read ${printable(path)}: ${reason}`, { cause });
+  const { code } = cause as NodeJS.ErrnoException;
+  return new FileError(path, code ? (REASONS[code] ?? `the system says ${code}`) : printable(messageOf(cause)), cause);
 }
 
 /** A whole file or pipe, or standard input for `-`. Reading stops as soon as it passes `maxBytes`. */
@@ -33,7 +42,7 @@ export async function readBinaryFile(path: string, maxBytes: number): Promise<Ui
   } catch (cause) {
     throw cannotRead(path, cause);
   }
-  if (size > maxBytes) throw new FileError(`${printable(path)} is larger than the limit of ${maxBytes} bytes`);
+  if (size > maxBytes) throw new FileError(path, `it is larger than the limit of ${maxBytes} bytes`);
 
   const whole = Buffer.concat(chunks);
   return new Uint8Array(whole.buffer, whole.byteOffset, whole.length);

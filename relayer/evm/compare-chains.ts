@@ -3,6 +3,7 @@ import { advanceChain } from "../bitcoin/chain.ts";
 import { decodeHeader, splitHeaders } from "../bitcoin/header.ts";
 import type { BlockRef } from "../bitcoin/types.ts";
 import { readHeader } from "../sources/blocks.ts";
+import { isSourceError } from "../sources/errors.ts";
 import { isContractError } from "./errors.ts";
 import { type Chains, findAncestorFrom, findBase } from "./find-common-ancestor.ts";
 import { ANCHOR_SPACING, readHashAt, type RelayTip, type WeighedBlock } from "./read-relay.ts";
@@ -43,11 +44,19 @@ export async function compareChains(client: Client, chains: Chains & { tip: Rela
   if (sourceTip.height > tip.height && decodeHeader(await readHeader(source, tip.height + 1)).parent === tip.hash) {
     return { relation: "ahead", base: tip, ancestor: tip, overtakeHeight: tip.height + 1 };
   }
-  if (relay.kind === "lite" && sourceTip.height < tip.height) {
-    // A file may not go back to an anchor.
-    if ((await readHashAt(client, relay, sourceTip.height)) === sourceTip.hash) return { relation: "behind" };
-  }
+  if (relay.kind === "full" || sourceTip.height >= tip.height) return compareBranches(client, chains);
 
+  // A file may not go back to an anchor. Below the ring, nothing else can tell it from an earlier part of the chain.
+  const held = await readHashAt(client, relay, sourceTip.height);
+  if (held === sourceTip.hash) return { relation: "behind" };
+  return compareBranches(client, chains).catch((error: unknown) => {
+    if (held === undefined && isSourceError(error, "not-found")) return { relation: "behind" };
+    throw error;
+  });
+}
+
+async function compareBranches(client: Client, chains: Chains & { tip: RelayTip }): Promise<Comparison> {
+  const { tip, sourceTip } = chains;
   const base = await findBase(client, chains);
   const ancestor = await findAncestorFrom(client, chains, base).catch((error: unknown) => {
     if (isContractError(error, "ReorgPending")) return base;

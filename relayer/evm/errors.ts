@@ -4,6 +4,11 @@ import { redactUrl, scrub, secretsOfUrl } from "../common/redact.ts";
 import { printable } from "../common/text.ts";
 import { decodeRevert, type Revert } from "./revert.ts";
 
+/** A block that was asked for by its hash is not where it was looked for. */
+export class HeaderNotFoundError extends BtcRelayError {
+  override name = "HeaderNotFoundError";
+}
+
 /** The EVM node could not be reached, or refused a request. */
 export class EvmError extends BtcRelayError {
   override name = "EvmError";

@@ -3,9 +3,10 @@ import { fromHex, toHex } from "../bitcoin/bytes.ts";
 import { parseHash } from "../bitcoin/hash.ts";
 import { decodeHeader, type Header, headerHash, splitHeaders } from "../bitcoin/header.ts";
 import type { Hash } from "../bitcoin/types.ts";
-import { BtcRelayError, UsageError } from "../common/errors.ts";
+import { UsageError } from "../common/errors.ts";
 import { readHeader } from "../sources/blocks.ts";
 import type { BitcoinSource } from "../sources/source.ts";
+import { HeaderNotFoundError } from "./errors.ts";
 import { getRelayInfo, introduceSource, type Relay, type RelayInfo } from "./get-relay-info.ts";
 import { findLastProofHeight, withDescendants } from "./proof-headers.ts";
 import { readConfirmations, readHashAt, readKnownBlock, readStoredHeader, readTip } from "./read-relay.ts";
@@ -58,7 +59,7 @@ export async function findRecentHeight(source: BitcoinSource, hash: Hash, top: n
       .indexOf(hash);
     if (index >= 0) return start + index;
   }
-  throw new BtcRelayError(`block ${hash} is not on the main chain between heights ${lowest} and ${top}`, {
+  throw new HeaderNotFoundError(`block ${hash} is not on the main chain between heights ${lowest} and ${top}`, {
     hint: lowest > bottom ? "For an older block, give its height." : undefined,
   });
 }
@@ -72,7 +73,7 @@ interface Found {
 async function readFromRelay(client: Client, relay: RelayInfo, block: number | Hash): Promise<Found> {
   const hash = typeof block === "number" ? await readHashAt(client, relay, block) : block;
   const known = hash && (await readKnownBlock(client, relay, hash));
-  if (!known) throw new BtcRelayError(`relay ${relay.address} does not have block ${block}`);
+  if (!known) throw new HeaderNotFoundError(`relay ${relay.address} does not have block ${block}`);
 
   const { height } = known;
   const [raw, tip] = await Promise.all([readStoredHeader(client, relay, known.hash), readTip(client, relay)]);

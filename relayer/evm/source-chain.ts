@@ -97,6 +97,6 @@ function toWindow(parent: BlockRef, read: Uint8Array, count: number): HeaderWind
   return { headers: read.subarray(0, count * HEADER_SIZE), height, early };
 }
 
-function sourceMoved(source: BitcoinSource): PlanOutdatedError {
+export function sourceMoved(source: BitcoinSource): PlanOutdatedError {
   return new PlanOutdatedError(`${source.name} changed its chain while it was being read`, { hint: "Try again." });
 }

@@ -14,7 +14,14 @@ import { forkTooLong, MAX_HEADERS, planBatch, planFork, type Planner, planReorgS
 import { readReorgPending, readTip } from "./read-relay.ts";
 import { type Cost, plainSend, type Send } from "./send.ts";
 import { getChainLimits } from "./simulate.ts";
-import { checkedWindows, type HeaderWindow, PlanOutdatedError, readChainAt, uncheckedWindows } from "./source-chain.ts";
+import {
+  checkedWindows,
+  type HeaderWindow,
+  PlanOutdatedError,
+  readChainAt,
+  sourceMoved,
+  uncheckedWindows,
+} from "./source-chain.ts";
 import { type Leg, Submitter, type SyncProgress } from "./submitter.ts";
 
 export type { SyncProgress };
@@ -108,10 +115,19 @@ export async function syncRelay(client: Client, parameters: SyncRelayParameters)
 
 /** Compares the chains and sends the difference. It gives a result when there is no more to do. */
 async function runRound(sync: Sync): Promise<SyncRelayResult | undefined> {
-  const { client, relay, source, submitter, to, dryRun, signal } = sync;
+  const { source } = sync;
   const reorgPending = await finishReorg(sync);
-  const { tip } = submitter;
   const sourceTip = await source.getTip();
+  return catchUp(sync, sourceTip, reorgPending).catch(async (error: unknown) => {
+    // A block can vanish in a reorg to a shorter chain, or behind a load balancer whose servers are not level.
+    if (isSourceError(error, "not-found") && (await source.getTip()).hash !== sourceTip.hash) throw sourceMoved(source);
+    throw error;
+  });
+}
+
+async function catchUp(sync: Sync, sourceTip: BlockRef, reorgPending: boolean): Promise<SyncRelayResult | undefined> {
+  const { client, relay, source, submitter, to, dryRun, signal } = sync;
+  const { tip } = submitter;
   const target = to === undefined || to >= sourceTip.height ? sourceTip : await readTarget(sync, to);
   const comparison = await compareChains(client, { relay, source, tip, sourceTip: target });
 
@@ -125,9 +141,12 @@ async function runRound(sync: Sync): Promise<SyncRelayResult | undefined> {
   return dryRun || (early && !sentAny) ? { ...result, early } : undefined;
 }
 
-/** The source may not have a block below the relay's checkpoint, which only counts as behind anyway. */
-function readTarget({ relay, source }: Sync, to: number): Promise<BlockRef> {
-  return readBlockRef(source, Math.max(to, relay.checkpoint.height));
+/** A file need not go back to a height that the relay has reached, and nothing below the checkpoint counts. */
+function readTarget({ relay, source, submitter: { tip } }: Sync, to: number): Promise<BlockRef> {
+  return readBlockRef(source, Math.max(to, relay.checkpoint.height)).catch((error: unknown) => {
+    if (to <= tip.height && isSourceError(error, "not-found")) return { height: tip.height, hash: tip.hash };
+    throw error;
+  });
 }
 
 /** Tells whether a reorg is still pending. */

@@ -5,13 +5,14 @@ import { findBrokenLink, HEADER_SIZE, headerHash } from "../bitcoin/header.ts";
 import { tryParseNetwork } from "../bitcoin/networks.ts";
 import type { BlockRef, Hash, Inclusion, Network } from "../bitcoin/types.ts";
 import { redactUrl } from "../common/redact.ts";
-import { sleep, withAnySignal } from "../common/retry.ts";
 import { printable } from "../common/text.ts";
+import { LongPoll } from "./bitcoind/long-poll.ts";
 import { createRpc, isRefusal, type Rpc, type RpcOptions, RpcRefusal, unlessRefused } from "./bitcoind/rpc.ts";
-import { RPC_INVALID_PARAMETER, RPC_METHOD_NOT_FOUND, RPC_MISC_ERROR, RPC_NOT_FOUND } from "./bitcoind/rpc.ts";
+import { RPC_INVALID_PARAMETER, RPC_MISC_ERROR, RPC_NOT_FOUND } from "./bitcoind/rpc.ts";
 import { checkBlock, checkLinked, inclusionFromBlock, readBlockRef, scanBlocks } from "./blocks.ts";
 import { checkReply, heightNeeded, isSourceError, SourceError } from "./errors.ts";
 import { transactionNotFound, transactionUnconfirmed } from "./errors.ts";
+import { hashSchema } from "./replies.ts";
 import type { BitcoinSource, Payment } from "./source.ts";
 import { DEFAULT_TIMEOUT_MS } from "./transport.ts";
 
@@ -19,18 +20,12 @@ import { DEFAULT_TIMEOUT_MS } from "./transport.ts";
 const BATCH_SIZE = 2016;
 /** A reorg in the middle of a read breaks a link, so a broken link is read again before the node is blamed. */
 const READ_ATTEMPTS = 3;
-/** A long poll holds one of the node's workers until it ends, even if we hang up. */
-const MAX_POLL_MS = 30_000;
-/** A node that is shutting down answers long polls at once. */
-const POLL_PAUSE_MS = 100;
-
 const BLOCK_LIMIT = { maxBytes: 2 * MAX_BLOCK_SIZE + 1024 };
 /** Decoded, a transaction has its bytes three times as hex, and names for its fields. */
 const DECODED_TRANSACTION_LIMIT = { maxBytes: 8 * MAX_BLOCK_SIZE };
 
-const hash = z.string().regex(/^[\da-f]{64}$/) as unknown as z.ZodType<Hash>;
 const height = z.int().min(0);
-const chainInfo = z.object({ chain: z.string(), blocks: height, bestblockhash: hash });
+const chainInfo = z.object({ chain: z.string(), blocks: height, bestblockhash: hashSchema });
 const headerInfo = z.object({
   height,
   chainwork: z
@@ -51,15 +46,12 @@ export function createBitcoindSource(url: URL, options: Partial<RpcOptions> = {}
 class BitcoindSource implements BitcoinSource {
   readonly name: string;
   readonly #rpc: Rpc;
-  readonly #timeoutMs: number;
-  readonly #closing = new AbortController();
-  /** What the node's `waitfornewblock` takes, as far as we have found. Older versions of Core take no tip. */
-  #longPoll: "with-tip" | "plain" | "none" = "with-tip";
+  readonly #longPoll: LongPoll;
 
   constructor(url: URL, options: RpcOptions) {
     this.name = options.name;
     this.#rpc = createRpc(url, options);
-    this.#timeoutMs = options.timeoutMs ?? DEFAULT_TIMEOUT_MS;
+    this.#longPoll = new LongPoll(this.#rpc, options.timeoutMs ?? DEFAULT_TIMEOUT_MS);
   }
 
   async getNetwork(): Promise<Network> {
@@ -118,25 +110,11 @@ class BitcoindSource implements BitcoinSource {
   }
 
   waitForBlock(known: BlockRef, timeoutMs: number, signal?: AbortSignal): Promise<void> {
-    const deadline = Date.now() + timeoutMs;
-    const left = (): number => Math.max(0, deadline - Date.now());
-    return withAnySignal([this.#closing.signal, signal], async (stop) => {
-      try {
-        while (this.#longPoll !== "none" && left() > 0) {
-          if ((await this.#poll(known, Math.min(left(), MAX_POLL_MS), stop)) !== known.hash) return;
-          await sleep(Math.min(POLL_PAUSE_MS, left()), stop);
-        }
-        if (this.#longPoll === "none" && (await this.#bestHash(stop)) !== known.hash) return;
-      } catch (error) {
-        // The caller's next read reports a node that is down.
-        if (!stop.aborted && !isSourceError(error)) throw error;
-      }
-      await sleep(left(), stop);
-    });
+    return this.#longPoll.wait(known, timeoutMs, signal);
   }
 
   close(): Promise<void> {
-    this.#closing.abort();
+    this.#longPoll.close();
     this.#rpc.close();
     return Promise.resolve();
   }
@@ -155,7 +133,7 @@ class BitcoindSource implements BitcoinSource {
   async #readBatch(from: number, count: number): Promise<Uint8Array> {
     const hashes: Hash[] = [];
     const heights = Array.from({ length: count }, (_, i) => [from + i]);
-    for (const answer of await this.#rpc.batch("getblockhash", heights, hash)) {
+    for (const answer of await this.#rpc.batch("getblockhash", heights, hashSchema)) {
       if (isRefusal(answer, RPC_INVALID_PARAMETER)) break;
       hashes.push(unlessRefused(answer));
     }
@@ -203,7 +181,7 @@ class BitcoindSource implements BitcoinSource {
   }
 
   async #findHolder(txid: Hash): Promise<Hash> {
-    const placed = z.object({ blockhash: hash.nullish() });
+    const placed = z.object({ blockhash: hashSchema.nullish() });
     try {
       const { blockhash } = await this.#rpc.call("getrawtransaction", [txid, 1], placed, DECODED_TRANSACTION_LIMIT);
       if (blockhash) return blockhash;
@@ -227,29 +205,5 @@ class BitcoindSource implements BitcoinSource {
       () => true,
       () => false,
     );
-  }
-
-  #bestHash(signal: AbortSignal): Promise<Hash> {
-    return this.#rpc.call("getbestblockhash", [], hash, { signal });
-  }
-
-  /** One long poll: the tip at its end. A refusal lowers what later polls ask for. */
-  async #poll(known: BlockRef, waitMs: number, signal: AbortSignal): Promise<Hash> {
-    const withTip = this.#longPoll === "with-tip";
-    if (!withTip) {
-      const tip = await this.#bestHash(signal);
-      if (tip !== known.hash) return tip;
-    }
-
-    // To the node, a time of 0 means for ever.
-    const params = [Math.max(1, Math.round(waitMs)), ...(withTip ? [known.hash] : [])];
-    try {
-      const limits = { timeoutMs: waitMs + this.#timeoutMs, signal };
-      return (await this.#rpc.call("waitfornewblock", params, z.object({ hash }), limits)).hash;
-    } catch (error) {
-      if (!(error instanceof RpcRefusal)) throw error;
-      this.#longPoll = withTip && error.code !== RPC_METHOD_NOT_FOUND ? "plain" : "none";
-      return known.hash;
-    }
   }
 }

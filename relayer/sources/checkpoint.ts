@@ -6,7 +6,7 @@ import { workOfBits } from "../bitcoin/target.ts";
 import type { Hash } from "../bitcoin/types.ts";
 import { UsageError } from "../common/errors.ts";
 import { readHeader } from "./blocks.ts";
-import { SourceError } from "./errors.ts";
+import { isSourceError, SourceError } from "./errors.ts";
 import type { BitcoinSource } from "./source.ts";
 
 export interface ReadCheckpointOptions {
@@ -37,15 +37,20 @@ export async function readCheckpoint(
   if (source.members && options.compareSources !== false) return readAgreedCheckpoint(source.members, height, options);
 
   const first = firstCheckpointHeight(height);
-  const headers = await source.getHeaders(first, height - first + 1);
+  const headers = await source
+    .getHeaders(first, height - first + 1)
+    .catch(lacking(source, first, `the rules need block ${height} and the ten before it`));
   if (first + countHeaders(headers) <= height) {
     const hint = "Take a checkpoint below the source's tip.";
     throw new SourceError("not-found", source.name, `has no block at height ${height}`, { hint });
   }
 
   const epochHeight = epochStartHeight(height);
+  const epochReason = `the rules need the first of block ${height}'s difficulty period`;
   const epochStart =
-    epochHeight >= first ? headerAt(headers, epochHeight - first) : await readHeader(source, epochHeight);
+    epochHeight >= first
+      ? headerAt(headers, epochHeight - first)
+      : await readHeader(source, epochHeight).catch(lacking(source, epochHeight, epochReason));
   const { hash, bits } = decodeHeader(headerAt(headers, -1));
   const chainWork = options.chainWork ?? (await source.getChainWork({ height, hash }));
   return {
@@ -57,6 +62,15 @@ export async function readCheckpoint(
     },
     hash,
     countsFromCheckpoint: chainWork === undefined,
+  };
+}
+
+/** Says why a header that the user did not ask for is missed. */
+function lacking({ name }: BitcoinSource, height: number, reason: string): (cause: unknown) => never {
+  return (cause) => {
+    if (!isSourceError(cause, "not-found")) throw cause;
+    const hint = `${cause.hint ?? ""} Use a source that goes back further.`.trim();
+    throw new SourceError("not-found", name, `has no header at height ${height}, and ${reason}`, { hint, cause });
   };
 }
 

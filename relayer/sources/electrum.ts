@@ -8,7 +8,13 @@ import type { BlockRef, Hash, Inclusion, Network } from "../bitcoin/types.ts";
 import { readBlockRef, readHeader } from "./blocks.ts";
 import { ElectrumClient } from "./electrum/client.ts";
 import { parseElectrumUrl } from "./electrum/socket.ts";
-import { isSourceError, SourceError, transactionNotFound, transactionUnconfirmed } from "./errors.ts";
+import {
+  HeightNeededError,
+  isSourceError,
+  SourceError,
+  transactionNotFound,
+  transactionUnconfirmed,
+} from "./errors.ts";
 import { assembleInclusion, checkTransaction, provePayments } from "./indexed.ts";
 import { readLinked } from "./paging.ts";
 import { branchSchema, bytesSchema, hashSchema, heightSchema, listSchema, siblingsSchema } from "./replies.ts";
@@ -172,7 +178,7 @@ class ElectrumSource implements BitcoinSource {
       if (entry && entry.height <= 0) throw transactionUnconfirmed(this.name, txid);
       if (entry) return entry.height;
     }
-    throw new SourceError("unsupported", this.name, `has transaction ${txid}, but cannot tell its height`, {
+    throw new HeightNeededError(this.name, `has transaction ${txid}, but cannot tell its height`, {
       hint: "Give its block's height with --height, or use an Esplora source.",
     });
   }

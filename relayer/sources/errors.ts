@@ -38,6 +38,15 @@ export class SourceError extends BtcRelayError {
   }
 }
 
+/** The source could prove the transaction if it were told the height of its block. */
+export class HeightNeededError extends SourceError {
+  override name = "HeightNeededError";
+
+  constructor(source: string, problem: string, options?: BtcRelayErrorOptions) {
+    super("unsupported", source, problem, options);
+  }
+}
+
 /** Whether `error` is a `SourceError`, and of one of `kinds` if any are given. */
 export function isSourceError(error: unknown, ...kinds: SourceErrorKind[]): error is SourceError {
   return error instanceof SourceError && (kinds.length === 0 || kinds.includes(error.kind));
@@ -64,8 +73,8 @@ export function transactionUnconfirmed(source: string, txid: Hash): SourceError 
   return new SourceError("unconfirmed", source, `has transaction ${txid}, but it is unconfirmed`, { hint });
 }
 
-export function heightNeeded(source: string, txid: Hash): SourceError {
-  return new SourceError("unsupported", source, `has no transaction index, so it cannot find ${txid} by its id alone`, {
+export function heightNeeded(source: string, txid: Hash): HeightNeededError {
+  return new HeightNeededError(source, `has no transaction index, so it cannot find ${txid} by its id alone`, {
     hint: "Give its block's height with --height, or use an Esplora or Electrum source, or bitcoind with -txindex.",
   });
 }

@@ -1,42 +1,24 @@
 import { concatBytes } from "../bitcoin/bytes.ts";
 import { epochStartHeight } from "../bitcoin/consensus.ts";
-import { countHeaders, decodeHeader, HEADER_SIZE, headerHash, splitHeaders } from "../bitcoin/header.ts";
+import { countHeaders, decodeHeader, HEADER_SIZE, splitHeaders } from "../bitcoin/header.ts";
 import { NETWORK_PARAMS } from "../bitcoin/networks.ts";
 import { workOfBits } from "../bitcoin/target.ts";
 import type { BlockRef, Hash, Inclusion, Network } from "../bitcoin/types.ts";
-import { UsageError } from "../common/errors.ts";
 import { sleep, withAnySignal } from "../common/retry.ts";
 import { printable } from "../common/text.ts";
 import { checkBlock, checkLinked, inclusionFromBlock, readBlockRef, scanBlocks } from "./blocks.ts";
 import { isSourceError, SourceError } from "./errors.ts";
-import type { ChainFile } from "./file/catalog.ts";
 import type { Landmark } from "./file/formats.ts";
+import { covers, type Layout, LayoutReader, type PlacedFile } from "./file/layout.ts";
 import { FileStore } from "./file/store.ts";
 import type { BitcoinSource, Payment } from "./source.ts";
 
-const NAMING_HINT = "Name header files <network>-<first>-<last>.bin, and blocks <network>-<height>.bin.";
 const MAX_RANGES_SHOWN = 12;
 
 export interface FileSourceOptions {
   name?: string | undefined;
   /** Chooses among a folder's networks, and names that of a file which does not say. */
   network?: Network | undefined;
-}
-
-interface Range {
-  first: number;
-  last: number;
-}
-
-type PlacedFile = ChainFile & Range;
-
-/** One network's files. */
-interface Layout {
-  /** Header files, then blocks. */
-  placed: PlacedFile[];
-  landmarks: ChainFile[];
-  /** The heights that they cover, lowest first. */
-  ranges: Range[];
 }
 
 /**
@@ -50,38 +32,30 @@ export function createFileSource(path: string, options: FileSourceOptions = {}):
 class FileSource implements BitcoinSource {
   readonly name: string;
   readonly #store: FileStore;
-  readonly #network: Network | undefined;
+  readonly #layouts: LayoutReader;
   readonly #closing = new AbortController();
-  /** The first heights, found through hints, of files that do not say theirs, by the hash of the first header. */
-  readonly #foundStarts = new Map<Hash, number>();
-  #hints: readonly BlockRef[] = [];
   #layout: Layout | undefined;
 
   constructor(name: string, path: string, network: Network | undefined) {
     this.name = name;
     this.#store = new FileStore(name, path);
-    this.#network = network;
+    this.#layouts = new LayoutReader(name, this.#store, network);
   }
 
   hint(blocks: readonly BlockRef[]): void {
-    this.#hints = blocks;
+    this.#layouts.hint(blocks);
   }
 
-  async getNetwork(): Promise<Network | undefined> {
-    const networks = networksOf(await this.#list());
-    if (this.#network && networks.includes(this.#network)) return this.#network;
-    return networks.length === 1 ? networks[0] : undefined;
+  getNetwork(): Promise<Network | undefined> {
+    return this.#layouts.getNetwork();
   }
 
   async getTip(): Promise<BlockRef> {
-    const { placed, ranges } = (this.#layout = await this.#readLayout());
-    const hinted = this.#hints.flatMap(({ height }) =>
-      ranges.filter((range) => covers(range, height) || range.first === height + 1),
-    );
-    const range = hinted[0] ?? ranges.at(-1)!;
+    const layout = (this.#layout = await this.#layouts.read());
+    const range = this.#layouts.mainRange(layout);
 
     // Reading a file checks it, and this reads across each joint: damage is found before any header is used.
-    for (const { kind, first } of placed) {
+    for (const { kind, first } of layout.placed) {
       if (kind === "headers" && covers(range, first)) await this.getHeaders(Math.max(range.first, first - 1), 2);
     }
     return readBlockRef(this, range.last);
@@ -131,7 +105,7 @@ class FileSource implements BitcoinSource {
       return inclusionFromBlock(this.name, await this.#readBlock(height), block, txid);
     }
 
-    const blocks = (this.#layout = await this.#readLayout()).placed.filter(({ kind }) => kind === "block");
+    const blocks = (this.#layout = await this.#layouts.read()).placed.filter(({ kind }) => kind === "block");
     for (const { first } of blocks.reverse()) {
       try {
         return await this.getInclusion(txid, first);
@@ -157,61 +131,9 @@ class FileSource implements BitcoinSource {
     return Promise.resolve();
   }
 
-  /** Every file, with what its content says where its name says nothing. */
-  async #list(): Promise<ChainFile[]> {
-    const files = await this.#store.list();
-    if (files.every(({ kind }) => kind === "landmarks")) {
-      throw new SourceError("not-found", this.name, "has no header or block files", { hint: NAMING_HINT });
-    }
-    return Promise.all(
-      files.map(async (file) => {
-        if (file.network) return file;
-        const { network, first, headers } = await this.#store.run(file);
-        const start = first ?? this.#findStart(headers);
-        return {
-          ...file,
-          network,
-          first: start,
-          last: start === undefined ? start : start + countHeaders(headers) - 1,
-        };
-      }),
-    );
-  }
-
-  /** The first height of a run that holds a hinted block, or starts with its child. */
-  #findStart(run: Uint8Array): number | undefined {
-    const { hash, parent } = decodeHeader(run.subarray(0, HEADER_SIZE));
-    if (!this.#foundStarts.has(hash) && this.#hints.length > 0) {
-      const hashes = [parent, ...splitHeaders(run).map(headerHash)];
-      const known = this.#hints.find((block) => hashes.includes(block.hash));
-      if (known) this.#foundStarts.set(hash, known.height + 1 - hashes.indexOf(known.hash));
-    }
-    return this.#foundStarts.get(hash);
-  }
-
-  async #readLayout(): Promise<Layout> {
-    const all = await this.#list();
-    const networks = networksOf(all);
-    if (!this.#network && networks.length > 1) {
-      throw new UsageError(`${this.name} holds ${networks.join(", ")}`, { hint: "Choose one with --network." });
-    }
-
-    const files = all.filter(({ network }) => !network || network === (this.#network ?? networks[0]));
-    const placed = (["headers", "block"] as const).flatMap((kind) => files.filter((file) => file.kind === kind));
-    if (placed.length === 0) {
-      throw new SourceError("wrong-network", this.name, `holds ${networks.join(", ")}, not ${this.#network}`);
-    }
-    if (!placed.every(isPlaced)) {
-      throw new SourceError("unsupported", this.name, "does not say at which height its headers start", {
-        hint: NAMING_HINT,
-      });
-    }
-    return { placed, landmarks: files.filter(({ kind }) => kind === "landmarks"), ranges: mergeRanges(placed) };
-  }
-
   /** The layout as last read, unless it lacks `height`: files may have been added since. */
   async #layoutFor(height: number): Promise<Layout> {
-    if (!this.#layout?.ranges.some((range) => covers(range, height))) this.#layout = await this.#readLayout();
+    if (!this.#layout?.ranges.some((range) => covers(range, height))) this.#layout = await this.#layouts.read();
     return this.#layout;
   }
 
@@ -232,27 +154,11 @@ class FileSource implements BitcoinSource {
   async #readBlock(height: number): Promise<Uint8Array> {
     const find = ({ placed }: Layout): PlacedFile | undefined =>
       placed.find(({ kind, first }) => kind === "block" && first === height);
-    const file = find(await this.#layoutFor(height)) ?? find((this.#layout = await this.#readLayout()));
+    const file = find(await this.#layoutFor(height)) ?? find((this.#layout = await this.#layouts.read()));
     if (file) return this.#store.block(file);
 
     throw new SourceError("pruned", this.name, `has no file for block ${height}`, {
       hint: `Add it as <network>-${height}.bin, or use a node or an Esplora or Electrum source.`,
     });
   }
-}
-
-const covers = ({ first, last }: Range, height: number): boolean => first <= height && height <= last;
-
-const isPlaced = (file: ChainFile): file is PlacedFile => file.first !== undefined && file.last !== undefined;
-
-const networksOf = (files: ChainFile[]): Network[] => [...new Set(files.flatMap(({ network }) => network ?? []))];
-
-function mergeRanges(files: readonly Range[]): Range[] {
-  const ranges: Range[] = [];
-  for (const { first, last } of files.toSorted((a, b) => a.first - b.first)) {
-    const previous = ranges.at(-1);
-    if (previous && first <= previous.last + 1) previous.last = Math.max(previous.last, last);
-    else ranges.push({ first, last });
-  }
-  return ranges;
 }

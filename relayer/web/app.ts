@@ -40,7 +40,7 @@ export function createWebApp(parameters: WebAppParameters): Hono {
   const lastReported = new Map<ErrorCode, number>();
 
   function report(error: unknown): ErrorJson {
-    const described = describeError(error, client, secrets);
+    const described = describeError(error, { client, source, secrets });
     const due = (lastReported.get(described.code) ?? -Infinity) + REPORT_INTERVAL_MS;
     if (REPORTED.includes(described.code) && performance.now() >= due) {
       lastReported.set(described.code, performance.now());

@@ -4,6 +4,7 @@ import { scrub } from "../common/redact.ts";
 import { printable } from "../common/text.ts";
 import { EvmError, explainEvmError } from "../evm/errors.ts";
 import { isSourceError } from "../sources/errors.ts";
+import type { BitcoinSource } from "../sources/source.ts";
 import type { ErrorCode, ErrorJson } from "./api-types.ts";
 
 const MAX_MESSAGE_LENGTH = 500;
@@ -35,14 +36,29 @@ export class ApiError extends BtcRelayError {
   }
 }
 
+interface ErrorContext {
+  client: Client;
+  source: BitcoinSource;
+  secrets: readonly string[];
+}
+
 /** What a visitor may know of a failure. The text of one that we did not foresee is never shown. */
-export function describeError(thrown: unknown, client: Client, secrets: readonly string[]): ErrorJson {
+export function describeError(thrown: unknown, { client, source, secrets }: ErrorContext): ErrorJson {
   const error = explainEvmError(thrown, client);
   if (!(error instanceof BtcRelayError)) {
     return { code: "internal", message: "the server failed unexpectedly", hint: "Its log has the cause." };
   }
-  const clean = (text: string): string => printable(scrub(text, secrets), MAX_MESSAGE_LENGTH);
+  const clean = (text: string): string => printable(scrub(hidePaths(text, source), secrets), MAX_MESSAGE_LENGTH);
   return { code: codeOf(error), message: clean(error.message), hint: error.hint && clean(error.hint) };
+}
+
+/** A file source is named by its path. One path may begin with another, so the longest goes first. */
+function hidePaths(text: string, source: BitcoinSource): string {
+  return (source.members ?? [source])
+    .map(({ name }) => name)
+    .filter((name) => /^file:/i.test(name))
+    .sort((a, b) => b.length - a.length)
+    .reduce((rest, name) => rest.replaceAll(name, "the file source"), text);
 }
 
 function codeOf(error: BtcRelayError): ErrorCode {

@@ -57,7 +57,7 @@ export async function run(context: Context): Promise<void> {
   if (format === "json") output.result(proofToJson(proven), text);
   else if (format === "calldata" || format === "gettxoutproof")
     output.result({ ...proofToJson(proven), hex: text }, text);
-  else output.print(text);
+  else output.result(JSON.parse(text) as object, text);
 }
 
 async function withHeaders(source: BitcoinSource, proven: ProvenTx, count: number): Promise<ProvenTx> {

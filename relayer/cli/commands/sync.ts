@@ -45,7 +45,7 @@ function describeEnding(result: SyncRelayResult, to: number | undefined): string
     );
   }
 
-  if (relation === "behind" && to !== undefined && to <= target.height) {
+  if (result.lag === 0 && to !== undefined && (to < target.height || (to === target.height && relation === "behind"))) {
     notes.push(`Nothing to send: the relay is already past ${to}.`);
   } else if (result.lag === 0 && (relation !== "level" || transactions === 0)) {
     notes.push(`Nothing to send: the source is ${describeRelation(relation, target.height - height)}.`);

@@ -25,6 +25,13 @@ export function describeChainFile(path: string): ChainFile | undefined {
   return { path, kind: last === undefined ? "block" : "headers", network, first: +first, last: +(last ?? first) };
 }
 
+/** What is left of a proper name in that of a copy, as in `mainnet-100-199 (1).bin`, if it fits `count` headers. */
+export function placeCopy(path: string, count: number): Placement | undefined {
+  const [, prefix = "", first, last] = /([a-z]+\d?)[-_](\d{1,9})[-_](\d{1,9})(?!\d)/i.exec(basename(path)) ?? [];
+  const network = tryParseNetwork(prefix);
+  return network && Number(last) - Number(first) + 1 === count ? { network, first: Number(first) } : undefined;
+}
+
 async function listFolder(folder: string): Promise<string[]> {
   const names = await readdir(folder).catch((cause: unknown) => Promise.reject(cannotRead(folder, cause)));
   return names.sort().map((name) => join(folder, name));

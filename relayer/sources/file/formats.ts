@@ -53,7 +53,14 @@ export function parseHeaderFile(bytes: Uint8Array, named: Placement = {}): Heade
 
   const byContent = placeByGenesis(headerAt(headers, 0));
   const network = agreed("network", byContent.network, prefix?.network, named.network);
-  const first = agreed("first height", byContent.first, prefix?.startHeight, named.first);
+  const stated = agreed("first height", byContent.first, prefix?.startHeight, named.first);
+  // A chain that somebody mined for a test may have a genesis block of its own, and put it at any height.
+  const first = stated ?? (decodeHeader(headerAt(headers, 0)).parent === ZERO_HASH ? 0 : undefined);
+  if (network && network !== "regtest" && first !== undefined && first <= 1 && !byContent.network) {
+    throw new MalformedDataError(
+      `its name or prefix says that it starts at ${network}'s block ${first}, but it does not`,
+    );
+  }
 
   const broken = findBrokenLink(headers);
   if (broken !== undefined) {
@@ -104,10 +111,9 @@ function readHexLines(bytes: Uint8Array): Located {
 
 function placeByGenesis(header: Uint8Array): Placement {
   const { hash, parent } = decodeHeader(header);
-  if (parent === ZERO_HASH) return { network: networkOfGenesis(hash), first: 0 };
-
-  const network = networkOfGenesis(parent);
-  return network ? { network, first: 1 } : {};
+  const first = parent === ZERO_HASH ? 0 : 1;
+  const network = networkOfGenesis(first === 0 ? hash : parent);
+  return network ? { network, first } : {};
 }
 
 function agreed<T extends string | number>(what: string, ...claims: (T | undefined)[]): T | undefined {

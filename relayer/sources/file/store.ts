@@ -1,3 +1,4 @@
+import { relative } from "node:path";
 import { MAX_BLOCK_SIZE } from "../../bitcoin/block.ts";
 import { MalformedDataError } from "../../bitcoin/errors.ts";
 import { HEADER_SIZE, isChildOf } from "../../bitcoin/header.ts";
@@ -71,15 +72,21 @@ export class FileStore {
     });
   }
 
+  /** Only the source's name tells where its folder is, so that whoever hides that name hides the place. */
+  #nameOf(path: string): string {
+    return printable(relative(this.#root, path));
+  }
+
   async #blame<T>(path: string, task: () => Promise<T>): Promise<T> {
     try {
       return await task();
     } catch (cause) {
       if (!(cause instanceof BtcRelayError) || cause instanceof SourceError) throw cause;
       if (cause instanceof FileError) {
-        throw new SourceError("unreachable", this.#source, `is not available: ${cause.message}`, { cause });
+        const problem = cause.path === this.#root ? "is not available" : `cannot read ${this.#nameOf(cause.path)}`;
+        throw new SourceError("unreachable", this.#source, `${problem}: ${cause.reason}`, { cause });
       }
-      const problem = path === this.#root ? "cannot be used" : `cannot use ${printable(path)}`;
+      const problem = path === this.#root ? "cannot be used" : `cannot use ${this.#nameOf(path)}`;
       throw new SourceError("invalid", this.#source, `${problem}: ${cause.message}`, { hint: cause.hint, cause });
     }
   }

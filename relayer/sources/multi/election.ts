@@ -3,8 +3,9 @@ import { EPOCH_LENGTH } from "../../bitcoin/consensus.ts";
 import { countHeaders } from "../../bitcoin/header.ts";
 import { NETWORK_PARAMS } from "../../bitcoin/networks.ts";
 import type { BlockRef, Network } from "../../bitcoin/types.ts";
-import { readCheckpoint } from "../checkpoint.ts";
-import { checkReply, SourceError } from "../errors.ts";
+import { readCheckpoint, type SourceCheckpoint } from "../checkpoint.ts";
+import { checkReply, isSourceError, SourceError } from "../errors.ts";
+import type { BitcoinSource } from "../source.ts";
 import { blame, type Claim, type Disagreement, hashAt, MemberFailure } from "./member.ts";
 
 /** Both branches count from this at their fork, so no source is believed about work. A checkpoint may have any below 2^127. */
@@ -106,7 +107,7 @@ async function heavier(a: Claim, b: Claim, fork: BlockRef, rules: ElectionRules)
     const [leader, other] = work(second) > work(first) ? [second, first] : [first, second];
     const next = [other, leader].find((branch) => !branch.ended && (branch === other || !branch.state));
     if (next) {
-      await blame(next.claim.source, readOn(next, fork, rules));
+      await blame(next.claim.source, readOn(next, next === first ? b : a, fork, rules));
     } else {
       const { claim, state, ended } = leader;
       return ended && state ? { source: claim.source, tip: { height: state.height, hash: state.hash } } : claim;
@@ -114,10 +115,15 @@ async function heavier(a: Claim, b: Claim, fork: BlockRef, rules: ElectionRules)
   }
 }
 
-async function readOn(branch: Branch, fork: BlockRef, { network, report }: ElectionRules): Promise<void> {
+async function readOn(branch: Branch, rival: Claim, fork: BlockRef, { network, report }: ElectionRules): Promise<void> {
   const { source, tip } = branch.claim;
   if (!branch.state) {
-    const { checkpoint, hash } = await readCheckpoint(source, fork.height, { chainWork: BASE_WORK });
+    // A file may not go back far enough, and up to the fork its rival has the same headers.
+    const read = (from: BitcoinSource): Promise<SourceCheckpoint> =>
+      readCheckpoint(from, fork.height, { chainWork: BASE_WORK });
+    const { checkpoint, hash } = await read(source).catch((error: Error) =>
+      isSourceError(error, "not-found") ? read(rival.source).catch(() => Promise.reject(error)) : Promise.reject(error),
+    );
     if (hash !== fork.hash) throw changedChain(branch.claim, fork);
     branch.state = checkReply(source.name, () => startChain(network, checkpoint));
   }

@@ -1,8 +1,7 @@
 import { toHex } from "../../bitcoin/bytes.ts";
 import { decodeHeader, type Header } from "../../bitcoin/header.ts";
 import type { Hash } from "../../bitcoin/types.ts";
-import { BtcRelayError } from "../../common/errors.ts";
-import { isContractError } from "../../evm/errors.ts";
+import { HeaderNotFoundError, isContractError } from "../../evm/errors.ts";
 import { findRecentHeight, getRelayHeader } from "../../evm/get-relay-header.ts";
 import { introduceSource } from "../../evm/get-relay-info.ts";
 import { readHeader } from "../../sources/blocks.ts";
@@ -46,12 +45,11 @@ export async function lookUpHeader(
     : new ApiError("not_found", `block ${block} was not found`, { hint: "If it is an older block, give its height." });
 }
 
-/** The look-ups say "no such block" with the relay's own errors, or with the plainest of ours. */
 function meansAbsent(error: unknown): boolean {
   return (
     isContractError(error, "AboveTip", "BelowCheckpoint", "NotOnMainChain") ||
     isSourceError(error, "not-found") ||
-    (error instanceof BtcRelayError && error.constructor === BtcRelayError)
+    error instanceof HeaderNotFoundError
   );
 }
 

@@ -7,7 +7,7 @@ import { type ContractError, isContractError } from "../../evm/errors.ts";
 import { introduceSource } from "../../evm/get-relay-info.ts";
 import { fitProof } from "../../evm/prove-tx.ts";
 import { verifyTx } from "../../evm/verify-tx.ts";
-import { isSourceError } from "../../sources/errors.ts";
+import { HeightNeededError } from "../../sources/errors.ts";
 import type { ProofJson, VerdictJson } from "../api-types.ts";
 import { createCache } from "../cache.ts";
 import { ApiError } from "../errors.ts";
@@ -42,7 +42,7 @@ export function createProofChecker(context: ApiContext): (txid: Hash, height: nu
       // A copy, since views of a block would keep all of it in memory.
       return await inclusions(`${hash} ${txid} ${height}`, async () => detach(await source.getInclusion(txid, height)));
     } catch (cause) {
-      if (height !== undefined || !isSourceError(cause, "unsupported") || !cause.hint?.includes("height")) throw cause;
+      if (!(cause instanceof HeightNeededError)) throw cause;
       const message = "the source has no index of transactions, so it cannot find one by its id alone";
       throw new ApiError("height_required", message, { hint: "Give the height of its block too.", cause });
     }

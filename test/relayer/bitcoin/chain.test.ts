@@ -230,14 +230,20 @@ describe("a checkpoint", () => {
       expect(startChain("regtest", chain.checkpoint(height)).times).to.have.length(height + 1);
   });
 
+  it("may have a zero parent at any height, or none at height 0, as the contracts allow", () => {
+    const withParent = { ...good, height: 0n, headers: chain.headers(1, 1), epochStart: chain.headers(1, 1) };
+    expect(startChain("regtest", withParent).hash).to.equal(chain.blockAt(1).hash);
+    expect(startChain("regtest", { ...chain.checkpoint(10), height: 2026n }).height).to.equal(2026);
+  });
+
   for (const [fault, what, checkpoint, network = "regtest"] of [
     ["Height", "a height of 2^31", { ...good, height: 2n ** 31n }],
     ["HeaderCount", "ten headers", { ...good, headers: chain.headers(11, 20) }],
     ["Link", "a gap", { ...good, headers: chain.headers(9, 9) + chain.headers(11, 20).slice(2) }],
     [
       "Link",
-      "a genesis block with a parent",
-      { ...good, height: 0n, headers: chain.headers(1, 1), epochStart: chain.headers(1, 1) },
+      "a gap and a wrong epoch start",
+      { ...good, headers: chain.headers(9, 9) + chain.headers(11, 20).slice(2), epochStart: chain.headers(20, 20) },
     ],
     ["Work", "another network's work", good, "mainnet"],
     ["Difficulty", "bits that its period does not have", endingIn({ bits: 0x2001ffff })],

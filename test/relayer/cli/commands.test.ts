@@ -140,7 +140,8 @@ describe("the commands", () => {
             height: 31,
             confirmations: 90,
           });
-          expect((await cli(["prove", txid, "--format", format, "--json"])).json).to.be.an("object");
+          const { json, stdout } = await cli(["prove", txid, "--format", format, "--json"]);
+          expect(stdout).to.equal(`${JSON.stringify(json)}\n`);
         });
       }
 

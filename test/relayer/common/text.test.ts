@@ -44,7 +44,9 @@ describe("reading a file", () => {
     const path = join(folder, "ten");
     await writeFile(path, "0123456789");
     expect(await readTextFile(path, 10)).to.equal("0123456789");
-    expect((await rejectionOf(readTextFile(path, 9))).message).to.equal(`${path} is larger than the limit of 9 bytes`);
+    expect((await rejectionOf(readTextFile(path, 9))).message).to.equal(
+      `cannot read ${path}: it is larger than the limit of 9 bytes`,
+    );
   });
 
   it("says that a file is missing, or is a folder", async () => {

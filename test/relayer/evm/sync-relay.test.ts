@@ -256,6 +256,27 @@ describe("syncRelay", () => {
         expect(await head()).to.equal(source.tip.hash);
       });
 
+      it("plans again when the block that the source named has gone", async () => {
+        const { source, head, sync } = await levelRelay(anvil, kind, { blocks: 25 });
+        const longer = source.fork();
+        longer.mine(2);
+        const tips = [await longer.getTip()];
+        const getTip = source.getTip.bind(source);
+        source.getTip = async () => tips.pop() ?? getTip();
+        expect(await sync()).to.include({ relation: "level", hash: await head(), transactions: 0 });
+      });
+
+      it("has nothing to do for a short file far behind, or a `to` below a file's start", async () => {
+        const { source, relay } = await levelRelay(anvil, kind, { blocks: 140 });
+        source.mine(3);
+        const syncFile = async (from: number, count: number, more = {}) => {
+          const path = save(`regtest-${from}-${from + count - 1}.bin`, await source.getHeaders(from, count));
+          return syncRelay(anvil.client, { relay, source: await openSource(`file:${path}`), ...more });
+        };
+        for (const from of [30, 40]) expect(await syncFile(from, 5)).to.include({ relation: "behind", submitted: 0 });
+        for (const to of [5, 140]) expect(await syncFile(141, 3, { to })).to.include({ height: 140, lag: 0 });
+      });
+
       it("takes a file that starts right after the relay's tip, and has the relay judge it", async () => {
         const { source, relay } = await levelRelay(anvil, kind, { blocks: 40 });
         const syncFile = async (from: number, count: number, more = {}) => {

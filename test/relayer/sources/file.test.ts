@@ -9,6 +9,7 @@ import { fromWireHash } from "../../../relayer/bitcoin/hash.ts";
 import { headerHash } from "../../../relayer/bitcoin/header.ts";
 import { checkInclusion } from "../../../relayer/bitcoin/proof.ts";
 import { readCheckpoint } from "../../../relayer/sources/checkpoint.ts";
+import { createRegtestChain } from "../../../relayer/testing/regtest-chain.ts";
 import { chainFile, FIXTURE_TX, fixture } from "../../support/real-chain.ts";
 import { SAVED_FORMS } from "../../support/saved-text.ts";
 import { dataPath, describeWithData } from "../../support/shared-data.ts";
@@ -77,11 +78,40 @@ describe("the file source", () => {
       ["Testnet3-300-320.HEX", lines(300, 320)],
       ["import", concatBytes([fromHex("0b110907 00 00 2c010000"), run(300, 320)])],
       ["from one", run(1, 320)],
+      ["Copy of testnet3-300-320 (1).bin.txt", lines(300, 320)],
     ]) {
       const source = await openFile(name, content);
       expect([await source.getNetwork(), await source.getTip()]).to.deep.equal(["testnet3", blockAt(320)]);
       expect(await source.getChainWork(blockAt(320))).to.equal(undefined);
     }
+  });
+
+  it("takes no heights from a copy's name that does not fit its length", async () => {
+    const source = await openFile("tail of testnet3-300-320.bin", run(310, 320));
+    source.hint([blockAt(400)]);
+    await expectRefusal(source.getTip(), "unsupported", "has neither the relay's tip nor its child");
+  });
+
+  it("lets a name put a test chain's own genesis block at any height", async () => {
+    const own = fromHex(createRegtestChain({ bits: 0x2000ffff }).headers(0, 0)).map((byte, i) =>
+      i === 40 ? ~byte : byte,
+    );
+    expect((await (await openFile("regtest-500-500.bin", own)).getTip()).height).to.equal(500);
+    expect((await (await openFile("own", own)).getTip()).height).to.equal(0);
+  });
+
+  it("says why a checkpoint needs a header that it lacks", async () => {
+    const source = await openFile("testnet3-300-320.bin", run(300, 320));
+    await expectRefusal(
+      readCheckpoint(source, 305),
+      "not-found",
+      "height 295, and the rules need block 305 and the ten",
+    );
+    await expectRefusal(
+      readCheckpoint(source, 310),
+      "not-found",
+      "height 0, and the rules need the first of block 310's",
+    );
   });
 
   it("places a nameless run by a block that it is told of, and else says how to name it", async () => {
@@ -111,6 +141,7 @@ describe("the file source", () => {
     ["testnet3-300.bin", run(300, 310), "it is named as one block, but holds a run of headers"],
     ["testnet3-0-9.bin", run(0, 10), "it is too long"],
     ["testnet3-5-14.bin", run(0, 9), "its first height is 0, but its name or prefix says 5"],
+    ["testnet3-0-9.bin", run(5, 14), "says that it starts at testnet3's block 0, but it does not"],
     ["mainnet-0-9.bin", run(0, 9), "its network is testnet3, but its name or prefix says mainnet"],
   ]) {
     it(`says: ${message}`, async () => expectRefusal((await openFile(name, content)).getTip(), "invalid", message));
@@ -143,7 +174,7 @@ describe("the file source", () => {
       "testnet3-0-9.bin": run(0, 9).subarray(0, 500),
       "testnet3-10-19.bin": run(10, 19),
     });
-    await expectRefusal(source.getTip(), "invalid", `cannot use ${join(folder, "testnet3-0-9.bin")}: it is cut short`);
+    await expectRefusal(source.getTip(), "invalid", "cannot use testnet3-0-9.bin: it is cut short");
     await openFolder({ "testnet3-0-9.bin": run(0, 9), "testnet3-10-19.bin": run(11, 20) });
     await expectRefusal(source.getTip(), "invalid", "header 10 that is not the child");
   });

@@ -49,6 +49,32 @@ describe("several sources", () => {
       expect(disagreements).to.deep.equal([]);
     });
 
+    describe("when one starts late, as a file may", () => {
+      const late = member("late", main, {
+        getHeaders: (from: number, count: number) =>
+          from < 20
+            ? Promise.reject(new SourceError("not-found", "late", "starts at 20"))
+            : main.getHeaders(from, count),
+      });
+
+      it("judges its headers by the other's earlier ones, and joins the two", async () => {
+        const { source, failed } = combine([main.fork(25), late]);
+        expect([await source.getTip(), failed]).to.deep.equal([refOf(main.tip), []]);
+        expect(await source.getHeaders(10, 21)).to.deep.equal(headers(main, 10));
+      });
+
+      it("prefers it to one that ends below the relay's checkpoint", async () => {
+        const { source } = combine([main.fork(10), late]);
+        source.hint([refOf(main.blockAt(24)), refOf(main.blockAt(22))]);
+        expect(await source.getTip()).to.deep.equal(refOf(main.tip));
+      });
+
+      it("says so if it has to be left out", async () => {
+        const { source, failed } = combine([main.fork(10), late]);
+        expect([await source.getTip(), failed]).to.deep.equal([refOf(main.blockAt(10)), ["late"]]);
+      });
+    });
+
     it("takes a shorter chain with more work, and reports the fork once", async () => {
       const base = createRegtestChain({ startTime: 1_600_000_000, bits: 0x2000ffff });
       base.mine(15);

@@ -1,20 +1,25 @@
+import { dirname } from "node:path";
 import { gzipSync } from "node:zlib";
 import { Transaction } from "bitcoinjs-lib";
 import { expect } from "chai";
 import { decodeFunctionData } from "viem";
 import { PROOF_FORMATS } from "../../../relayer/bitcoin/formats/names.ts";
+import { BtcRelayError } from "../../../relayer/common/errors.ts";
 import { relayAbi } from "../../../relayer/evm/generated/IBtcRelay.ts";
 import { heightNeeded, SourceError } from "../../../relayer/sources/errors.ts";
+import { openSources } from "../../../relayer/sources/open.ts";
 import { readProof } from "../../../relayer/sources/resolve-proof.ts";
 import { PROOF_LIMITS } from "../../../relayer/web/api/routes.ts";
 import { ASSETS } from "../../../relayer/web/assets.ts";
 import { buildPage } from "../../../scripts/lib/page.mjs";
+import { useScratch } from "../../support/scratch.ts";
 import { PAYEE, type Site, useSites } from "../../support/site.ts";
 
 const UNKNOWN = "ab".repeat(32);
 
 describe("the page's API", () => {
   const createSite = useSites();
+  const save = useScratch();
   const ask = async (site: Site, path: string) => (await site.serve()).get(`/api/${path}`);
   const refusal = async (site: Site, path: string) => {
     const { status, body } = await ask(site, path);
@@ -158,6 +163,7 @@ describe("the page's API", () => {
       expect(await refusal(site, `proof/${site.chain.pay(PAYEE, 1)}`)).to.deep.equal([409, "unconfirmed"]);
       const cases = [
         [heightNeeded("node", txid), 400, "height_required"],
+        [new SourceError("unsupported", "node", "cannot", { hint: "Not at this height." }), 501, "unsupported"],
         [new SourceError("pruned", "node", "has pruned it"), 501, "unsupported"],
         [new SourceError("unreachable", "node", "is down"), 502, "source_error"],
       ] as const;
@@ -176,6 +182,23 @@ describe("the page's API", () => {
       }
       site.taps.evm = undefined;
       expect((await get("/api/header/21")).status).to.equal(200);
+    });
+
+    it("takes no other failure for a missing block", async () => {
+      failSource(new BtcRelayError("something broke"), "getTip");
+      expect(await refusal(site, `header/${UNKNOWN}`)).to.deep.equal([502, "source_error"]);
+    });
+
+    it("does not show where a file source is", async () => {
+      const folder = dirname(dirname(save("private/headers/regtest-0-9.bin", new Uint8Array(99))));
+      const urls = [folder, `${folder}/headers/regtest-0-9.bin`, `${folder}/gone`].map((path) => `file:${path}`);
+      for (const given of [...urls.map((url) => [url]), urls]) {
+        const { get } = await site.serve({ source: await openSources(given, { network: "regtest" }) });
+        const { message } = (await get(`/api/proof/${txid}`)).body.error;
+        expect(message)
+          .to.include("the file source")
+          .and.not.match(/private|gone/);
+      }
     });
 
     it("keeps secrets out of errors", async () => {
