@@ -2,26 +2,20 @@ import {
   type Account,
   type Chain,
   type Client,
-  formatEther,
   formatGwei,
   type Hash,
-  type Hex,
-  isHex,
-  keccak256,
-  numberToHex,
   type TransactionReceipt,
   type Transport,
 } from "viem";
 import { estimateGas, getChainId, getTransactionCount } from "viem/actions";
-import { BtcRelayError } from "../common/errors.ts";
 import { sleep } from "../common/retry.ts";
-import { printable } from "../common/text.ts";
-import { EvmError, explained, InsufficientFundsError, TransactionTooLargeError } from "./errors.ts";
+import { explained } from "./errors.ts";
 import type { SendRequest } from "./send.ts";
 import { SendPostponedError } from "./sender/errors.ts";
 import { type FeeQuote, type Fees, nextOffer, quoteFees, replacementFees } from "./sender/fees.ts";
-import { isExecutionFailure, nodeMessage, refusalOf } from "./sender/node-errors.ts";
-import { findReceipt, readBlock } from "./sender/reads.ts";
+import { findReceipt, isKnown, readBlock } from "./sender/reads.ts";
+import { simulateAhead, simulateAt } from "./sender/simulation.ts";
+import { broadcast, callId, sign, type Signed } from "./sender/transaction.ts";
 
 export { SendPostponedError };
 
@@ -54,14 +48,6 @@ export interface Sender {
   useUpNonces: (last: number) => Promise<void>;
   /** Reports the transaction that an earlier `send` left pending, if it has been mined since. */
   settle: () => Promise<void>;
-}
-
-interface Signed {
-  hash: Hash;
-  raw: Hex;
-  fees: Fees;
-  /** Equal for two transactions that make the same call. */
-  call: Hash;
 }
 
 /** The transactions that compete for the account's next nonce. */
@@ -97,41 +83,30 @@ export function createSender(client: Client<Transport, Chain | undefined, Accoun
     throwIfStopping();
     const block = await readBlock(client);
     const nonce = await getTransactionCount(client, { address, blockNumber: block.number });
-    if (slot !== undefined && slot.nonce !== nonce) await closeSlot(slot, 1);
+    if (slot !== undefined && slot.nonce !== nonce) {
+      const receipt = await closeSlot(slot, 1);
+      // The caller planned this one without knowing of that, and may be asking for the same again. A guard looks itself.
+      if (receipt !== undefined && guard === undefined) {
+        throw new SendPostponedError("superseded", `transaction ${receipt.transactionHash} has been mined meanwhile`);
+      }
+    }
     const occupied = (await getTransactionCount(client, { address, blockTag: "pending" })) > nonce;
     if (occupied && slot === undefined && givesWay) await giveWayToStranger(nonce);
 
     await guard?.check({ nonce, blockNumber: block.number });
-    await (guard === undefined ? simulateAhead(request, occupied) : simulate(request, "latest"));
+    await (guard === undefined ? simulateAhead(client, request, occupied) : simulateAt(client, request, "latest"));
     const quote = await quoteFees(client, block.baseFeePerGas, ceiling);
     if (ceiling !== undefined && quote.least > ceiling) throw aboveCeiling(`gas costs ${formatGwei(quote.least)} gwei`);
     if (guard !== undefined && (await readBlock(client, block.number)).hash !== block.hash) {
       throw new SendPostponedError("superseded", `EVM block ${block.number} was reorganised away`);
     }
 
-    const pending = slot !== undefined && (await isKnown(slot.last.hash)) ? slot : undefined;
+    const pending = slot !== undefined && (await isKnown(client, slot.last.hash)) ? slot : undefined;
     if (pending === undefined) return await offer(request, nonce, quote.fees, quote, guard);
     const hasTimeLeft = pending.last.call === callId(request) && Date.now() < pending.sentAt + replaceAfterMs;
     const fees = hasTimeLeft ? undefined : replacementFees(pending.last.fees, quote);
     if (fees !== undefined) return await offer(request, nonce, fees, quote, guard);
     return await waitUntilMined(pending, request, hasTimeLeft ? pending.sentAt : Date.now());
-  }
-
-  /** A plain request: viem's `call` would follow a target's `OffchainLookup` revert to whatever URL it names. */
-  async function simulate({ to, data, value = 0n, gas }: SendRequest, tag: "pending" | "latest"): Promise<void> {
-    const call = { from: address, to, data, value: numberToHex(value), gas: numberToHex(gas) };
-    const result: unknown = await client.request({ method: "eth_call", params: [call, tag] });
-    if (!isHex(result)) throw new EvmError("the EVM node answered a simulation with no result");
-  }
-
-  /** The pending block has the time that the transaction will see, but also the effects of any that it replaces. */
-  async function simulateAhead(request: SendRequest, replaces: boolean): Promise<void> {
-    try {
-      await simulate(request, "pending");
-    } catch (error) {
-      if (nodeMessage(error) === undefined || (isExecutionFailure(error) && !replaces)) throw error;
-      await simulate(request, "latest");
-    }
   }
 
   /** A transaction left by an earlier run, by a reorg or by the operator gets as long to be mined as one of our own. */
@@ -150,9 +125,10 @@ export function createSender(client: Client<Transport, Chain | undefined, Accoun
   ): Promise<TransactionReceipt> {
     for (let fees: Fees | undefined = first; fees !== undefined; fees = nextOffer(fees, quote)) {
       throwIfStopping();
-      const signed = await sign(request, nonce, fees, quote.type);
+      chainId ??= await getChainId(client);
+      const signed = await sign(client.account, request, { chainId, nonce, fees, type: quote.type });
       const forget = await guard?.record({ nonce, hash: signed.hash });
-      if (!(await broadcast(signed, nonce, request, forget))) continue;
+      if (!(await broadcast(client, signed, forget))) continue;
 
       const type = slot === undefined && stranger?.nonce !== nonce ? "sent" : "replaced";
       const calls = (slot?.calls ?? new Map<Hash, Hash>()).set(signed.hash, signed.call);
@@ -163,56 +139,14 @@ export function createSender(client: Client<Transport, Chain | undefined, Accoun
     throw aboveCeiling(`the EVM node wants more than ${formatGwei(quote.limit)} gwei for nonce ${nonce}`);
   }
 
-  async function sign(request: SendRequest, nonce: number, fees: Fees, type: FeeQuote["type"]): Promise<Signed> {
-    if (client.account.type !== "local") throw new BtcRelayError(`account ${address} has no key to sign with`);
-    chainId ??= await getChainId(client);
-    const price =
-      type === "legacy"
-        ? { type, gasPrice: fees.max }
-        : { type, maxFeePerGas: fees.max, maxPriorityFeePerGas: fees.tip };
-    const raw = await client.account.signTransaction({ ...request, ...price, nonce, chainId });
-    return { hash: keccak256(raw), raw, fees, call: callId(request) };
-  }
-
-  /** False if the node wants a higher fee. True if it has the transaction, or may have. */
-  async function broadcast(signed: Signed, nonce: number, request: SendRequest, forget?: () => void): Promise<boolean> {
-    try {
-      await client.request({ method: "eth_sendRawTransaction", params: [signed.raw] }, { retryCount: 0 });
-      return true;
-    } catch (cause) {
-      const message = nodeMessage(cause);
-      if (message === undefined) return true;
-      const refusal = refusalOf(cause);
-      // A used nonce may have gone to this very transaction. The receipts will tell.
-      if (refusal === "known" || refusal === "nonceUsed") return true;
-      if (refusal !== undefined) forget?.();
-      switch (refusal) {
-        case "underpriced":
-          return false;
-        case "noFunds": {
-          const cost = formatEther(request.gas * signed.fees.max + (request.value ?? 0n));
-          const hint = "Send it some of the chain's native coin.";
-          throw new InsufficientFundsError(`wallet ${address} cannot cover a transaction of up to ${cost}`, {
-            hint,
-            cause,
-          });
-        }
-        case "unfit":
-          throw new TransactionTooLargeError(`the EVM node refuses the transaction: ${printable(message)}`, { cause });
-        default:
-          throw cause;
-      }
-    }
-  }
-
   async function waitUntilMined(open: Slot, request: SendRequest, since: number): Promise<TransactionReceipt> {
     const { nonce, last } = open;
     let reported = false;
     const resendIfDropped = async (): Promise<void> => {
-      if (await isKnown(last.hash)) return;
+      if (await isKnown(client, last.hash)) return;
       if (!reported) onEvent?.({ type: "dropped", hash: last.hash, nonce, maxFeePerGas: last.fees.max });
       reported = true;
-      await broadcast(last, nonce, request);
+      await broadcast(client, last);
     };
     if (!(await waitForNonce(nonce, since, resendIfDropped))) {
       const message = `transaction ${last.hash} at nonce ${nonce} is still pending at ${formatGwei(last.fees.max)} gwei`;
@@ -248,10 +182,6 @@ export function createSender(client: Client<Transport, Chain | undefined, Accoun
     return receipt;
   }
 
-  async function isKnown(hash: Hash): Promise<boolean> {
-    return (await client.request({ method: "eth_getTransactionByHash", params: [hash] })) !== null;
-  }
-
   function throwIfStopping(): void {
     if (signal?.aborted) throw new SendPostponedError("stopping", "the relayer is stopping");
   }
@@ -277,10 +207,6 @@ export function createSender(client: Client<Transport, Chain | undefined, Accoun
     useUpNonces: (last) => explained(client, useUpNonces(last)),
     settle: () => explained(client, settle()),
   };
-}
-
-function callId({ to, data, value = 0n }: SendRequest): Hash {
-  return keccak256(new TextEncoder().encode(`${to} ${value} ${data}`));
 }
 
 function nonceTaken(nonce: number): SendPostponedError {

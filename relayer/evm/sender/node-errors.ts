@@ -1,4 +1,4 @@
-import { RpcRequestError } from "viem";
+import { HttpRequestError, RpcRequestError } from "viem";
 
 /** Why a node turns a transaction away. */
 export type Refusal = "known" | "nonceUsed" | "underpriced" | "noFunds" | "unfit";
@@ -21,7 +21,20 @@ export function nodeMessage(error: unknown): string | undefined {
   return error instanceof Error ? nodeMessage(error.cause) : undefined;
 }
 
+/** The status of a reply that was no success and no JSON-RPC error either. */
+export function httpStatus(error: unknown): number | undefined {
+  if (error instanceof HttpRequestError) return error.status;
+  return error instanceof Error ? httpStatus(error.cause) : undefined;
+}
+
+/** Whether the node, or a proxy before it, would not take the request at all. */
+export function isTurnedAway(error: unknown): boolean {
+  const status = httpStatus(error) ?? 0;
+  return status >= 400 && status < 500;
+}
+
 export function refusalOf(error: unknown): Refusal | undefined {
+  if (httpStatus(error) === 413) return "unfit";
   const message = nodeMessage(error) ?? "";
   return REFUSALS.find(([, words]) => words.test(message))?.[0];
 }

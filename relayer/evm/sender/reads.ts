@@ -26,6 +26,11 @@ export async function findReceipt(client: Client, hashes: readonly Hash[]): Prom
   return undefined;
 }
 
+/** Whether the node has the transaction, pending or mined. */
+export async function isKnown(client: Client, hash: Hash): Promise<boolean> {
+  return (await client.request({ method: "eth_getTransactionByHash", params: [hash] })) !== null;
+}
+
 function malformed(what: string): EvmError {
   return new EvmError(`the EVM node gave a malformed ${what}`, { hint: "Check the node, and any proxy before it." });
 }

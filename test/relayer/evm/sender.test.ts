@@ -120,6 +120,26 @@ for (const [name, hardfork, type] of [
       expect(block.transactions.map(({ input, nonce }) => [input, nonce])).to.deep.equal([["0x02", 0]]);
     });
 
+    it("does not pay twice for a call whose stuck transaction is mined just before it is sent again", async () => {
+      await wallet.setAutomine(false);
+      const sender = start({ replaceAfterMs: 1 });
+      await rejectionOf(sender.send(request()));
+      await mine();
+      expect(await rejectionOf(sender.send(request()))).to.include({ reason: "superseded" });
+      expect([await nonce("pending"), events.at(-1)!.type]).to.deep.equal([1, "mined"]);
+    });
+
+    it("says so when a proxy turns its transaction away", async () => {
+      const refuse = (status: number) => {
+        proxy.intercept = ({ method }) =>
+          method === "eth_sendRawTransaction" ? { break: { status, body: "{}" } } : undefined;
+        return rejectionOf(start({ replaceAfterMs: 1 }).send(request()));
+      };
+      expect((await refuse(403)).message).to.include("answered with HTTP status 403");
+      expect((await refuse(413)).name).to.equal("TransactionTooLargeError");
+      expect(events).to.deep.equal([]);
+    });
+
     it("sends a dropped transaction again", async () => {
       await wallet.setAutomine(false);
       const sending = start().send(request());
