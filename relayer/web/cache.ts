@@ -15,7 +15,8 @@ export type Cache<T> = (key: string, load: () => Promise<T>) => Promise<T>;
 interface Entry<T> {
   result: Promise<T>;
   expires: number;
-  size: number;
+  /** Unknown while it loads. */
+  size?: number;
 }
 
 /** Remembers what `load` gives for a key. Callers that ask while it is under way share the one call. */
@@ -34,9 +35,10 @@ export function createCache<T>(options: CacheOptions<T>): Cache<T> {
     entry.expires = now() + keepMs;
     entry.size = size;
     total += size;
-    for (const [oldest, { expires }] of entries) {
-      if (total <= maxSize) break;
-      if (expires !== Infinity) remove(oldest);
+    for (const [oldest, held] of entries) {
+      if (held.size === undefined) continue;
+      if (total <= maxSize && held.expires > now()) break;
+      remove(oldest);
     }
   }
 
@@ -48,7 +50,7 @@ export function createCache<T>(options: CacheOptions<T>): Cache<T> {
       return known.result;
     }
     remove(key);
-    const entry: Entry<T> = { result: load(), expires: Infinity, size: 0 };
+    const entry: Entry<T> = { result: load(), expires: Infinity };
     entries.set(key, entry);
     entry.result.then(
       (value) => settle(key, entry, ttlMs, sizeOf(value)),

@@ -1,3 +1,4 @@
+import { queryObjects } from "node:v8";
 import { expect } from "chai";
 import { createCache } from "../../../relayer/web/cache.ts";
 
@@ -28,10 +29,25 @@ describe("the API's cache", () => {
     expect(loads).to.deep.equal(["aa", "bb", "cc", "bb"]);
   });
 
+  it("keeps to its limit with values that never expire", async () => {
+    const { loads, get } = setUp({ ttlMs: Infinity, maxSize: 1 });
+    for (const key of ["a", "a", "b", "b", "a"]) await get(key);
+    expect(loads).to.deep.equal(["a", "b", "a"]);
+  });
+
   it("keeps nothing that is larger than the limit, and loses nothing else to it", async () => {
     const { loads, get } = setUp({ maxSize: 4, sizeOf: (value: string) => value.length });
     for (const key of ["a", "large", "large", "a"]) await get(key);
     expect(loads).to.deep.equal(["a", "large", "large"]);
+  });
+
+  it("lets go of what has expired, though there is room for it", async () => {
+    class Reply {}
+    let time = 0;
+    const cache = createCache<Reply>({ ttlMs: 100, maxSize: 1000, now: () => time });
+    for (; time < 5000; time += 100) await cache(String(time), async () => new Reply());
+    expect(queryObjects(Reply)).to.be.within(1, 2);
+    await cache("keeps the cache alive", async () => new Reply());
   });
 
   it("keeps a failure only for its own time", async () => {
