@@ -55,6 +55,11 @@ export function addressToScript(address: string, network: Network): Uint8Array {
   });
 }
 
+/** For when the network is not known yet. @throws UsageError if it is an address on none. */
+export function checkAddress(address: string): void {
+  addressToScript(address, NETWORKS.find((network) => decodeAddress(address.trim(), network)) ?? "mainnet");
+}
+
 /** The address that a script pays; `undefined` for one that has none, such as P2PK or `OP_RETURN`. */
 export function scriptToAddress(script: Uint8Array, network: Network): string | undefined {
   const { bech32, pubKeyHash, scriptHash } = NETWORK_PARAMS[network].addressPrefixes;

@@ -7,14 +7,7 @@ import { createLogger } from "../../service/logger.ts";
 import { createMonitor } from "../../service/monitor.ts";
 import { createDeliveries } from "../../service/payments/deliveries.ts";
 import { listRetryRequests, requestRetry } from "../../service/payments/retry-requests.ts";
-import {
-  isParked,
-  paymentKey,
-  PAYMENTS,
-  paymentsFormat,
-  type TrackedPayment,
-  unpark,
-} from "../../service/payments/state.ts";
+import { isParked, paymentKey, PAYMENTS, paymentsFormat, type TrackedPayment } from "../../service/payments/state.ts";
 import { createRuntime } from "../../service/runtime.ts";
 import { LockedError } from "../../service/state/lock.ts";
 import { openStateFile, readStateFile, resolveStatePath, type StateFile } from "../../service/state/state-file.ts";
@@ -67,30 +60,30 @@ async function readPayments(path: string): Promise<TrackedPayment[]> {
   });
 }
 
-/** No relayer is running, so this process makes the first attempt. The next `run` makes any others. */
+/** No relayer is running to make further attempts, so a payment that this one does not deliver stays parked. */
 async function deliverNow(context: Context, file: StateFile, keys: Set<string>): Promise<void> {
   context.defer(() => file.close());
   const client = await context.getWallet();
   const chains = await context.getRelayAndSource();
   await file.bind(await identify(client, chains.relay));
 
-  const settings = relayerSettings(context.settings);
+  const settings = { ...relayerSettings(context.settings), attempts: 1 };
   const logger = createLogger({ stream: { write: () => undefined }, format: "json", scrub: (text) => text });
   const monitor = createMonitor(client, logger, settings);
   const state = file.open(PAYMENTS, paymentsFormat);
-  const deliveries = createDeliveries(
-    createRuntime({ client, ...chains, settings, monitor, signal: context.stopSignal() }),
-    state,
-  );
+  const signal = context.stopSignal();
+  const deliveries = createDeliveries(createRuntime({ client, ...chains, settings, monitor, signal }), state);
 
   for (const payment of state.value.payments.filter((it) => isParked(it) && keys.has(paymentKey(it)))) {
-    unpark(payment);
-    while (isUntried(payment)) {
-      await sleep((payment.notBefore ?? 0) - Date.now());
+    // It is not unparked first, so that an empty wallet or a kill leaves it where the next `retry` finds it.
+    const { attempts } = payment;
+    const isOpen = (): boolean => payment.status === "parked" && payment.attempts === attempts;
+    while (isOpen()) {
       await deliveries.attempt(payment).catch((error: unknown) => {
         const passes = error instanceof SendPostponedError && ["stuck", "superseded"].includes(error.reason);
         if (!passes) throw explainEvmError(error, client);
       });
+      if (isOpen()) await sleep(settings.pollMs, signal);
     }
   }
 }
@@ -123,7 +116,7 @@ function report({ output }: Context, payments: TrackedPayment[]): void {
   const left = payments.filter((payment) => !isDelivered(payment)).length;
   if (left > 0) {
     throw new BtcRelayError(`${counted(left, "payment")} of ${payments.length} not delivered`, {
-      hint: "A running relayer goes on trying those that are waiting, if it watches their target.",
+      hint: "A running relayer goes on with those that are waiting. Retry the parked ones once their cause is fixed.",
     });
   }
 }

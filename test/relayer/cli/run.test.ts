@@ -1,4 +1,4 @@
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect } from "chai";
@@ -84,6 +84,8 @@ describe("btc-relay run", () => {
   });
 
   describe("its start", () => {
+    afterEach(() => void (proxy.intercept = () => undefined));
+
     for (const [what, args, code, message] of [
       ["a mistyped address", ["--watch", `${ADDRESS}x=${TARGET}`], 2, "is not a Bitcoin address"],
       [
@@ -98,6 +100,41 @@ describe("btc-relay run", () => {
         const result = await runCli(["run", ...args, "--state", join(folder, `${what}.json`)], env);
         expect(result.stderr).to.include(message);
         expect(result.code).to.equal(code);
+      });
+    }
+
+    it("refuses a mistyped address while the nodes are down", async () => {
+      proxy.intercept = () => ({ break: "reset" });
+      const { code, stderr } = await runCli(["run", "--watch", `${ADDRESS}x=${TARGET}`], env);
+      expect([code, stderr.includes("is not a Bitcoin address")]).to.deep.equal([2, true]);
+    });
+
+    for (const [what, fault, message] of [
+      ["refuses the login", { break: { status: 401, body: "{}" } }, "answered with HTTP status 401"],
+      ["is a web page", { break: { status: 200, body: "<html>" } }, "did not answer with JSON"],
+      ["has other methods", { error: { code: -32601, message: "Method not found" } }, "Method not found"],
+    ] as const) {
+      it(`ends with one message when --rpc ${what}`, async () => {
+        proxy.intercept = () => fault;
+        const { code, stderr } = await runCli(["run"], env);
+        expect(stderr)
+          .to.match(/^error: the EVM node /)
+          .and.include(message);
+        expect(code).to.equal(1);
+      });
+    }
+
+    for (const command of ["run", "serve"]) {
+      it(`ends ${command} when the source refuses the password, or is no Bitcoin node`, async () => {
+        const sources = {
+          "refused the user name or password": bitcoind.url.replace("password", "wrong"),
+          getblockchaininfo: anvil.url,
+        };
+        for (const [message, source] of Object.entries(sources)) {
+          const { code, stderr } = await runCli([command, "--http", 0, "--source", source], env);
+          expect([code, stderr.match(/^error: .*/m)?.[0].includes(message)], stderr).to.deep.equal([1, true]);
+        }
+        expect(existsSync(env.BTC_RELAY_STATE)).to.equal(false);
       });
     }
 
@@ -200,6 +237,15 @@ describe("btc-relay run", () => {
           .map((line) => JSON.parse(line).msg)
           .at(-1),
       ).to.equal("stopped");
+    });
+
+    it("leaves a payment parked when retry fails by itself, for the target's fault or the wallet's", async () => {
+      await anvil.client.setCode({ address: target, bytecode: TARGET_CODE.reverting });
+      expect((await runCli(["retry", ...state], env)).code).to.equal(1);
+      await anvil.client.setCode({ address: target, bytecode: TARGET_CODE.counting });
+      const { stderr } = await runCli(["retry", ...state], { ...env, BTC_RELAY_PRIVATE_KEY: `0x${"42".repeat(32)}` });
+      expect(stderr).to.include("cannot cover");
+      expect((await parked()).map(({ txid, attempts }) => [txid, attempts])).to.deep.equal([[txids[1], 2]]);
     });
 
     it("leaves retry to deliver by itself once it has stopped", async () => {
