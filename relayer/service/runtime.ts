@@ -6,6 +6,7 @@ import {
   isAddressEqual,
   parseEventLogs,
   type Transport,
+  zeroAddress,
 } from "viem";
 import { parseHash } from "../bitcoin/hash.ts";
 import type { Hash } from "../bitcoin/types.ts";
@@ -31,8 +32,11 @@ export interface RuntimeParameters {
 /** What the parts of a relayer share. */
 export interface Runtime extends RuntimeParameters {
   sender: Sender;
-  /** Of this relayer's transactions: how many were mined, how many of those reverted, and the last tip that one set. */
-  own: { mined: number; reverted: number; tip: Hash | undefined };
+  /**
+   * Of this relayer's transactions: how many were mined, how many of those reverted or called the relay to no visible
+   * effect, and the last tip that one set.
+   */
+  own: { mined: number; fruitless: number; tip: Hash | undefined };
 }
 
 const MESSAGES = {
@@ -45,7 +49,7 @@ export function createRuntime(parameters: RuntimeParameters): Runtime {
   const { relay, settings, monitor, signal } = parameters;
   const client = withCheckedReplies(parameters.client);
   const { logger, metrics } = monitor;
-  const own: Runtime["own"] = { mined: 0, reverted: 0, tip: undefined };
+  const own: Runtime["own"] = { mined: 0, fruitless: 0, tip: undefined };
 
   function onEvent(event: SenderEvent): void {
     if (event.type !== "mined") {
@@ -61,8 +65,9 @@ export function createRuntime(parameters: RuntimeParameters): Runtime {
     metrics.gasUsed.inc(Number(gasUsed));
     metrics.feesPaid.inc(Number(fee));
     own.mined++;
-    if (receipt.status !== "success") own.reverted++;
     const logs = receipt.logs.filter(({ address }) => isAddressEqual(address, relay.address));
+    const changedNothing = logs.length === 0 && isAddressEqual(receipt.to ?? zeroAddress, relay.address);
+    if (receipt.status !== "success" || changedNothing) own.fruitless++;
     const newTip = parseEventLogs({ abi: relayAbi, eventName: "NewTip", logs }).at(-1);
     if (newTip !== undefined) own.tip = parseHash(newTip.args.hash);
   }

@@ -39,7 +39,7 @@ export function createStep(
     if (signal.aborted) return;
     if (Date.now() < notBefore) return round.again(notBefore - Date.now());
 
-    const { reverted } = own;
+    const { fruitless } = own;
     try {
       await task(round);
       failures = paidFailures = 0;
@@ -48,7 +48,7 @@ export function createStep(
       if (error instanceof SendPostponedError) return postpone(error, round);
 
       const delay =
-        own.reverted > reverted
+        own.fruitless > fruitless
           ? backoffDelay(++paidFailures, { baseMs: settings.retryDelayMs, maxMs: MAX_PAID_BACKOFF_MS })
           : failureDelay(++failures, settings.pollMs);
       monitor.reportError(error, { job, retryInMs: delay });

@@ -1,3 +1,4 @@
+import { isAddressEqual } from "viem";
 import { getBlockNumber } from "viem/actions";
 import { backoffDelay } from "../../common/retry.ts";
 import { findReceipt, readBlock } from "../../evm/sender/reads.ts";
@@ -30,7 +31,8 @@ export function createDeliveries(runtime: Runtime, state: StateSection<PaymentsS
   const logger = monitor.logger.child({ job: "payments" });
   const search = createDeliverySearch({ client, relay: relay.address, ...settings });
   const courier = createCourier(runtime, search, () => state.save());
-  let reviewedHead: string | undefined;
+  /** The hash of the EVM block up to which each was last reviewed. */
+  const reviewedAt = new WeakMap<TrackedPayment, string>();
   let rivalDeliveredAt = 0;
 
   const named = ({ txid, target }: TrackedPayment): object => ({ txid, target });
@@ -56,9 +58,16 @@ export function createDeliveries(runtime: Runtime, state: StateSection<PaymentsS
     Object.assign(payment, { status: "delivered", delivery, error: undefined, notBefore: undefined });
   }
 
-  function markFound(payment: TrackedPayment, delivery: Delivery, head: number): void {
+  /** One that this wallet made, and that a lost state file no longer names, shows no rival. */
+  async function isByRival({ transactionHash }: Delivery): Promise<boolean> {
+    const receipt = await findReceipt(client, [transactionHash]).catch(() => undefined);
+    return receipt === undefined || !isAddressEqual(receipt.from, client.account.address);
+  }
+
+  async function markFound(payment: TrackedPayment, delivery: Delivery, head: number): Promise<void> {
     const isNews = payment.status !== "delivered" && !isOurs(payment, delivery.transactionHash);
-    if (isNews && head - delivery.blockNumber < RECENT_BLOCKS) rivalDeliveredAt = Date.now();
+    if (isNews && head - delivery.blockNumber < RECENT_BLOCKS && (await isByRival(delivery)))
+      rivalDeliveredAt = Date.now();
     markDelivered(payment, delivery);
   }
 
@@ -115,11 +124,11 @@ export function createDeliveries(runtime: Runtime, state: StateSection<PaymentsS
     logger.warn({ ...named(payment), transactionHash }, "a reorg of the EVM chain has undone a delivery");
   }
 
-  async function reviewSome(payments: TrackedPayment[], head: number): Promise<boolean> {
+  async function reviewSome(payments: TrackedPayment[], head: number, headHash: string): Promise<void> {
     const found = await search(payments, head);
     for (const [payment, delivery] of found) {
       if (delivery !== undefined) {
-        markFound(payment, delivery, head);
+        await markFound(payment, delivery, head);
         if (head - delivery.blockNumber + 1 >= settings.evmConfirmations && !mayRepeat(payment))
           payment.status = "final";
       } else if (payment.status === "parked") {
@@ -127,8 +136,8 @@ export function createDeliveries(runtime: Runtime, state: StateSection<PaymentsS
       } else {
         await reviewMissing(payment, head);
       }
+      reviewedAt.set(payment, headHash);
     }
-    return found.size === payments.length;
   }
 
   return {
@@ -137,7 +146,7 @@ export function createDeliveries(runtime: Runtime, state: StateSection<PaymentsS
     async sift(payments) {
       const head = await readHead();
       const found = await search(payments.slice(0, MAX_SEARCH_PAYMENTS), head);
-      for (const [payment, delivery] of found) if (delivery !== undefined) markFound(payment, delivery, head);
+      for (const [payment, delivery] of found) if (delivery !== undefined) await markFound(payment, delivery, head);
       await state.save();
       const undelivered = payments.filter((payment) => found.has(payment) && found.get(payment) === undefined);
       return { undelivered, unfinished: found.size < payments.length };
@@ -154,14 +163,13 @@ export function createDeliveries(runtime: Runtime, state: StateSection<PaymentsS
       );
       if (open.length === 0) return;
       const { number, hash } = await readBlock(client);
-      if (hash === reviewedHead) return;
+      const due = open.filter((payment) => reviewedAt.get(payment) !== hash);
+      if (due.length === 0) return;
 
-      let finished = true;
-      for (let i = 0; i < open.length; i += MAX_SEARCH_PAYMENTS) {
-        if (!(await reviewSome(open.slice(i, i + MAX_SEARCH_PAYMENTS), Number(number)))) finished = false;
+      for (let i = 0; i < due.length; i += MAX_SEARCH_PAYMENTS) {
+        await reviewSome(due.slice(i, i + MAX_SEARCH_PAYMENTS), Number(number), hash);
       }
       await state.save();
-      if (finished) reviewedHead = hash;
     },
 
     async cancelRepeats() {

@@ -33,6 +33,7 @@ export type DeliverySearch = (
 /** Providers limit the alternatives for one topic. */
 export const MAX_SEARCH_PAYMENTS = 100;
 
+/** In one search, beyond those for the blocks that are not settled. */
 const MAX_QUERIES = 20;
 const SUCCESSES_TO_WIDEN = 50;
 
@@ -90,10 +91,12 @@ export function createDeliverySearch(parameters: DeliverySearchParameters): Deli
     }
 
     const results = new Map<TrackedPayment, Delivery | undefined>();
-    for (let queries = 0; next.size > 0 && queries < MAX_QUERIES; queries++) {
+    // Every search reads the unsettled blocks anew, so one that could not get through them would never end.
+    const budget = (): number => MAX_QUERIES + Math.ceil((head - firstUnsettled + 1) / range);
+    for (let queries = 0; next.size > 0 && queries < budget(); queries++) {
       // Those within reach of the head go first, so that an old payment's long search delays no other.
       const starts = [...next.values()];
-      const near = starts.filter((start) => head - start < (MAX_QUERIES - queries) * range);
+      const near = starts.filter((start) => head - start < (budget() - queries) * range);
       const from = Math.min(...(near.length > 0 ? near : starts));
       const group = [...next].filter(([, start]) => start >= from);
       const { to, logs } = await query(

@@ -30,7 +30,8 @@ export function paymentsJob(runtime: Runtime, given: readonly Watch[], statePath
   const { relay, source, monitor } = runtime;
   const watches = resolveWatches(given, relay.network);
   // The payments of a watch that the operator has removed are kept, and cost nothing until it is back.
-  const isWatched = ({ target }: TrackedPayment): boolean => watches.some((watch) => watch.target === target);
+  const targets = new Set(watches.map(({ target }) => target));
+  const isWatched = ({ target }: TrackedPayment): boolean => targets.has(target);
 
   return {
     name: PAYMENTS,
@@ -38,10 +39,17 @@ export function paymentsJob(runtime: Runtime, given: readonly Watch[], statePath
       await acceptRetryRequests(statePath);
       const state = openState(paymentsFormat);
       const depths = { confirmations: relay.requiredConfirmations, checkpointHeight: relay.checkpoint.height };
-      const watcher = createWatcher({ source, state, watches, logger, ...depths });
       const deliveries = createDeliveries(runtime, state);
       const count = (status: TrackedPayment["status"]): number =>
         state.value.payments.filter((it) => it.status === status && !it.stale && isWatched(it)).length;
+      const watcher = createWatcher({
+        source,
+        state,
+        watches,
+        logger,
+        ...depths,
+        countWaiting: () => count("waiting"),
+      });
       monitor.metrics.readPayments = () => ({
         waiting: count("waiting"),
         parked: count("parked"),
@@ -106,11 +114,14 @@ function createDeliveryTask(
   const holds = new WeakMap<TrackedPayment, { until: number; failures: number }>();
   let rivalMovedTipAt = 0;
 
+  const ownTurnAt = (payment: TrackedPayment): number =>
+    Math.max(payment.notBefore ?? 0, holds.get(payment)?.until ?? 0);
+
   function dueAt(payment: TrackedPayment): number {
     const until = Math.max(Date.now() + settings.standbyMs, rivalMovedTipAt + rivalGraceMs);
     if (!holds.has(payment)) holds.set(payment, { until, failures: 0 });
     const behindRival = deliveries.rivalDeliveredAt() + Math.max(settings.standbyMs, rivalGraceMs);
-    return Math.max(payment.notBefore ?? 0, holds.get(payment)?.until ?? 0, behindRival);
+    return Math.max(ownTurnAt(payment), behindRival);
   }
 
   async function attempt(payment: TrackedPayment): Promise<void> {
@@ -133,9 +144,10 @@ function createDeliveryTask(
       ({ status, stale, block }) => status === "waiting" && !stale && block.height <= deepest,
     );
     const isDue = (payment: TrackedPayment): boolean => dueAt(payment) <= Date.now();
-    // Those that are tied to a nonce go first, in its order. The rest go in the order in which they were found.
+    // Those that are tied to a nonce go first, in its order. Then go those that have been due longest, so that some
+    // which fail slowly, time after time, cannot take every round.
     const place = ({ sent }: TrackedPayment): number => sent?.nonce ?? Number.MAX_SAFE_INTEGER;
-    const due = ripe.filter(isDue).sort((a, b) => place(a) - place(b));
+    const due = ripe.filter(isDue).sort((a, b) => place(a) - place(b) || ownTurnAt(a) - ownTurnAt(b));
     if (due.length === 0) return;
 
     const { undelivered, unfinished } = await deliveries.sift(due);

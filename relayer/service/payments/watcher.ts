@@ -1,7 +1,7 @@
 import type { Logger } from "pino";
 import type { Address } from "viem";
 import { decodeHeader, type Header } from "../../bitcoin/header.ts";
-import type { BlockRef } from "../../bitcoin/types.ts";
+import type { BlockRef, Hash } from "../../bitcoin/types.ts";
 import type { BitcoinSource, Payment } from "../../sources/source.ts";
 import type { Round, StateSection } from "../job.ts";
 import { type Cursor, paymentKey, type PaymentsState, type TrackedPayment } from "./state.ts";
@@ -22,6 +22,8 @@ export interface WatcherParameters {
   /** The relay's. Only blocks this deep are scanned, so an everyday reorg touches nothing. */
   confirmations: number;
   checkpointHeight: number;
+  /** The payments that the relayer is still to deliver. */
+  countWaiting: () => number;
   logger: Logger;
 }
 
@@ -47,7 +49,7 @@ const MAX_CHUNK = 2_016;
 const ROUND_BUDGET_MS = 2_000;
 
 export function createWatcher(parameters: WatcherParameters): Watcher {
-  const { source, state, confirmations, checkpointHeight, logger } = parameters;
+  const { source, state, confirmations, checkpointHeight, countWaiting, logger } = parameters;
   let watches: ActiveWatch[] | undefined;
   let doneFor: BlockRef | undefined;
   let chunk = 4;
@@ -85,10 +87,17 @@ export function createWatcher(parameters: WatcherParameters): Watcher {
     }
     if (kept === trail.length) return true;
 
+    // The trail has gaps, so `from` can be far below the fork, where a raised start height lets no scan come again.
+    const from = (trail[kept - 1]?.height ?? -1) + 1;
+    const suspects = state.value.payments.filter(({ block }) => block.height >= from);
+    const hashes = new Map<number, Hash | undefined>();
+    for (const height of new Set(suspects.map(({ block }) => block.height))) {
+      hashes.set(height, (await headerAt(height))?.hash);
+    }
+
     trail.length = kept;
-    const from = (trail.at(-1)?.height ?? -1) + 1;
     for (const cursor of state.value.watches) cursor.next = Math.max(cursor.from, Math.min(cursor.next, from));
-    for (const payment of state.value.payments) payment.stale ||= payment.block.height >= from;
+    for (const payment of suspects) payment.stale = hashes.get(payment.block.height) !== payment.block.hash;
     logger.warn({ height: from }, "Bitcoin blocks that were deep enough are gone; scanning again");
     return true;
   }
@@ -138,8 +147,7 @@ export function createWatcher(parameters: WatcherParameters): Watcher {
     );
   }
 
-  const isFull = (): boolean =>
-    state.value.payments.filter(({ status, stale }) => status === "waiting" && !stale).length >= MAX_WAITING;
+  const isFull = (): boolean => countWaiting() >= MAX_WAITING;
 
   const scannedHeight = (): number | undefined => watches && Math.min(...watches.map(({ cursor }) => cursor.next)) - 1;
 

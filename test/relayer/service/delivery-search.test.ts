@@ -18,12 +18,12 @@ describe("the search for earlier deliveries", () => {
   let head: number;
   let ranges: number[][];
 
-  const search = (logRange: number) =>
+  const search = (logRange: number, evmConfirmations = 2) =>
     createDeliverySearch({
       client: createClient({ transport: http(proxy.url) }),
       relay: world.relay.address,
       logRange,
-      evmConfirmations: 2,
+      evmConfirmations,
     });
 
   before(async () => {
@@ -65,6 +65,11 @@ describe("the search for earlier deliveries", () => {
     const payment = { ...delivered, target: `0x${"1".repeat(40)}` } as TrackedPayment;
     expect([...(await search(1000)([payment], head))]).to.deep.equal([[payment, undefined]]);
     expect(payment.searchFrom).to.equal(head - 1);
+  });
+
+  it("ends, however many queries the blocks that are not settled take", async () => {
+    const payment = { ...delivered, searchFrom: head };
+    expect((await search(2, 96)([payment], head)).get(payment)).to.include({ blockNumber: deliveredAt });
   });
 
   it("answers for a recent payment first, and takes up an old one's search where it left off", async () => {

@@ -1,5 +1,5 @@
 import { expect } from "chai";
-import { parseEther, parseGwei } from "viem";
+import { numberToHex, parseEther, parseGwei } from "viem";
 import { z } from "zod";
 import { syncRelay } from "../../../relayer/evm/sync-relay.ts";
 import type { Job } from "../../../relayer/service/job.ts";
@@ -23,7 +23,7 @@ describe("the relayer's headers", () => {
 
   it("sends a block as soon as the source tells of it, however long the poll", async () => {
     const relayer = await world.start({ pollMs: HOUR });
-    await until("it has looked once", () => relayer.roundCount() === 1);
+    await until("it has looked once", () => relayer.roundCount() >= 1);
     world.chain.mine(1);
     await world.level();
   });
@@ -155,8 +155,9 @@ describe("the relayer's headers", () => {
     await relayer.proxy.down();
     world.chain.getTip = () => Promise.reject(new SourceError("unreachable", "the node", "is down"));
     await until("it is out of contact", () => relayer.monitor.health().problems[0]?.code === "no_contact");
-    expect(await relayer.metric('errors_total{source="evm"}')).to.be.at.least(3);
-    expect(await relayer.metric('errors_total{source="the node"}')).to.be.at.least(2);
+    for (const source of ["evm", "the node"]) {
+      await until(`${source} is blamed`, async () => (await relayer.metric(`errors_total{source="${source}"}`)) >= 3);
+    }
 
     delete (world.chain as { getTip?: unknown }).getTip;
     await relayer.proxy.up();
@@ -186,6 +187,19 @@ describe("the relayer's headers", () => {
     await relayer.logged(/reverted/);
     await relayer.rounds(20);
     expect(await relayer.nonce()).to.equal(1);
+  });
+
+  it("does not pay again and again for headers that a node which is stuck does not show", async () => {
+    const relayer = await world.start({ retryDelayMs: HOUR });
+    const blockNumber = await world.evm.getBlockNumber();
+    relayer.proxy.intercept = async ({ method, params }) => {
+      if (method !== "eth_call") return;
+      const call = { method, params: [params[0], numberToHex(blockNumber)] };
+      return { result: await world.evm.request(call as never) };
+    };
+    world.chain.mine(1);
+    const { retryInMs } = await relayer.logged(/does not stay|no progress/);
+    expect(retryInMs).to.be.at.least(HOUR / 2);
   });
 
   it("makes at most two EVM calls a round beside a source that is behind", async () => {

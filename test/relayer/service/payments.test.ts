@@ -1,7 +1,8 @@
-import { rmSync } from "node:fs";
+import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { expect } from "chai";
 import { type Address, type Hex, keccak256, parseGwei, toFunctionSelector } from "viem";
 import { scriptToAddress } from "../../../relayer/bitcoin/address.ts";
+import { sleep } from "../../../relayer/common/retry.ts";
 import { relayTx } from "../../../relayer/evm/relay-tx.ts";
 import { syncRelay } from "../../../relayer/evm/sync-relay.ts";
 import { requestRetry } from "../../../relayer/service/payments/retry-requests.ts";
@@ -149,6 +150,39 @@ describe("the relayer's payments", () => {
       expect(await count(txid)).to.equal(1);
     });
 
+    it("keeps a payment below a raised start height through a reorg that leaves its block alone", async () => {
+      await become("reverting");
+      const txid = payDeep();
+      world.chain.mine(5);
+      const relayer = await start({ attempts: 1 });
+      await relayer.reaches(txid, "parked");
+      await relayer.stop();
+
+      world.chain.reorg(3, 4);
+      const again = await start({ watches: [{ address: ADDRESS, target, from: 24 }] });
+      await again.logged(/deep enough are gone/);
+      await again.rounds();
+      expect(again.payments()[0]).to.include({ txid, status: "parked", stale: false });
+    });
+
+    it("goes on scanning however many payments wait for a target that is no longer watched", async () => {
+      const relayer = await start();
+      await relayer.reaches(payDeep(), "delivered");
+      await relayer.stop();
+      const file = JSON.parse(readFileSync(relayer.statePath, "utf8"));
+      const [{ address, block }] = file.jobs.payments.state.payments;
+      const left = { target: `0x${"1".repeat(40)}`, address, block, stale: false, status: "waiting", attempts: 0 };
+      file.jobs.payments.state.payments = Array.from({ length: 10_000 }, (_, i) => ({
+        ...left,
+        txid: String(i).padStart(64, "0"),
+      }));
+      writeFileSync(relayer.statePath, JSON.stringify(file));
+
+      const txid = payDeep();
+      await start();
+      await until("it is delivered", () => count(txid));
+    });
+
     it("drops a parked payment that a reorg has taken off the chain", async () => {
       await become("reverting");
       const relayer = await start({ attempts: 1 });
@@ -190,6 +224,18 @@ describe("the relayer's payments", () => {
       };
       await again.reaches(txid, "final");
       expect(await count(txid)).to.equal(1);
+    });
+
+    it("does not wait for a rival on finding its own deliveries without its state file", async () => {
+      const relayer = await start();
+      const old = payDeep();
+      await relayer.reaches(old, "delivered");
+      await relayer.stop();
+      rmSync(relayer.statePath);
+
+      const fresh = payDeep();
+      await (await start({ pollMs: HOUR })).reaches(fresh, "delivered");
+      expect([await count(old), await count(fresh)]).to.deep.equal([1, 1]);
     });
 
     it("trusts its receipt when the node's logs lag behind", async () => {
@@ -339,13 +385,13 @@ describe("the relayer's payments", () => {
 
     it("leaves a payment for a while to the relayer whose headers made it deep enough", async () => {
       const relayer = await start({ pollMs: HOUR });
-      await until("it has looked once", () => relayer.roundCount() === 1);
+      await until("it has looked once", () => relayer.roundCount() >= 1);
       const ahead = world.chain.fork(20);
       const txid = ahead.pay(ADDRESS, 1000);
       ahead.mine(2);
       await syncRelay(world.evm, { relay: world.relay, source: ahead });
       world.chain.adopt(ahead);
-      await until("it has looked again", () => relayer.roundCount() === 2);
+      await until("it has looked again", () => relayer.payments().length > 0 && relayer.roundCount() >= 2);
       expect([relayer.payments()[0].status, await count(txid)]).to.deep.equal(["waiting", 0]);
     });
 
@@ -447,6 +493,18 @@ describe("the relayer's payments", () => {
       await become("counting");
       await relayByHand(txid);
       await relayer.reaches(txid, "delivered");
+    });
+
+    it("gives a payment its turn while those before it fail slowly", async () => {
+      const [, , last] = [payDeep(), payDeep(), payDeep()];
+      const getInclusion = world.chain.getInclusion.bind(world.chain);
+      world.chain.getInclusion = async (txid, height) => {
+        if (txid === last) return getInclusion(txid, height);
+        // Longer than a round gives to deliveries.
+        await sleep(1_100);
+        throw new SourceError("unreachable", "the node", "did not answer in time");
+      };
+      await (await start()).reaches(last, "delivered");
     });
 
     it("does not blame the target for a source's failure, or for the price of gas", async () => {

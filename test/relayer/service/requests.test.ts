@@ -230,7 +230,8 @@ describe("the relayer's requests job", () => {
       world.chain.mine(3);
       const relayer = await start({ evmConfirmations: 1, logRange: 1 });
       await relayer.logged(/answered a request/);
-      const steps = relayer.log.map(({ msg }) => msg).filter((msg) => msg !== "started");
+      // How many passes the reading takes depends on how many earlier blocks share the deployment's second.
+      const steps = [...new Set(relayer.log.map(({ msg }) => msg))].filter((msg) => msg !== "started");
       expect(steps.slice(0, 3)).to.deep.equal(["reading past requests", "submitted headers", "answered a request"]);
     });
   });
