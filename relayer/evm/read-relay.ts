@@ -64,11 +64,15 @@ export async function readReorgPending(client: Client, { address, kind }: RelayI
 export async function readKnownBlock(client: Client, relay: RelayInfo, hash: Hash): Promise<WeighedBlock | undefined> {
   const contract = { address: relay.address, abi: btcRelayAbi, args: [hashToHex(hash)] } as const;
   if (!(await explained(client, readContract(client, { ...contract, functionName: "isKnown" })))) return undefined;
-  const [height, chainWork] = await explained(
-    client,
-    readContract(client, { ...contract, functionName: "getBlockInfo" }),
-  );
-  return { height: Number(height), hash, chainWork };
+  try {
+    const call = readContract(client, { ...contract, functionName: "getBlockInfo" });
+    const [height, chainWork] = await explained(client, call);
+    return { height: Number(height), hash, chainWork };
+  } catch (error) {
+    // The second call may reach a node that is a block behind the first.
+    if (isContractError(error, "UnknownBlock")) return undefined;
+    throw error;
+  }
 }
 
 /** The 80 bytes of a block that BtcRelay holds. */

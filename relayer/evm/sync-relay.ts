@@ -103,9 +103,10 @@ export async function syncRelay(client: Client, parameters: SyncRelayParameters)
       if (isContractError(error, "TimeTooNew")) sync.clock = Number(error.args[2]) - MAX_FUTURE_TIME;
       else if (!(error instanceof PlanOutdatedError || isContractError(error, ...RACE_ERRORS))) throw error;
       setback = error;
-      await submitter.refreshTip();
     }
 
+    // Also after a round that sent nothing: a rival may have delivered a whole fork since the tip was read.
+    await submitter.refreshTip();
     setbacks = submitter.tip.chainWork > chainWork ? 0 : setbacks + 1;
     if (setbacks >= MAX_SETBACKS)
       throw setback instanceof Error ? setback : new BtcRelayError("the sync makes no progress");

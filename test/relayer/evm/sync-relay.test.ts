@@ -1,5 +1,5 @@
 import { expect } from "chai";
-import { encodeFunctionData } from "viem";
+import { encodeFunctionData, numberToHex, toFunctionSelector } from "viem";
 import { deployRelay, getRelayStatus, relayAbi, syncRelay, type SyncProgress } from "../../../relayer/index.ts";
 import { plainSend } from "../../../relayer/evm/send.ts";
 import { openSource } from "../../../relayer/sources/open.ts";
@@ -256,6 +256,16 @@ describe("syncRelay", () => {
         expect(await head()).to.equal(source.tip.hash);
       });
 
+      it("ends well when a rival delivers the whole fork while the chains are being compared", async () => {
+        const { source, relay, sync } = await levelRelay(anvil, kind, { blocks: 25 });
+        source.reorg(2);
+        const copy = source.fork();
+        const rivals = [() => syncRelay(rival(), { relay, source: copy })];
+        const getTip = source.getTip.bind(source);
+        source.getTip = async () => (await rivals.pop()?.(), getTip());
+        expect(await sync()).to.include({ relation: "level", hash: source.tip.hash, transactions: 0 });
+      });
+
       it("plans again when the block that the source named has gone", async () => {
         const { source, head, sync } = await levelRelay(anvil, kind, { blocks: 25 });
         const longer = source.fork();
@@ -350,6 +360,19 @@ describe("syncRelay", () => {
         : forward(),
     );
     expect(await syncRelay(client, { relay, source })).to.include({ height: 120, transactions: 2 });
+  });
+
+  it("follows a fork though one node knows a block that the next does not", async () => {
+    const { source, relay, head } = await levelRelay(anvil, "full", { blocks: 25 });
+    source.reorg(2);
+    const isKnown = toFunctionSelector("isKnown(bytes32)");
+    const ahead = [numberToHex(1, { size: 32 })];
+    const client = clientThrough(
+      anvil,
+      async ({ params }, forward) => (params?.[0]?.data?.startsWith(isKnown) && ahead.pop()) || forward(),
+    );
+    await syncRelay(client, { relay, source });
+    expect([await head(), ahead]).to.deep.equal([source.tip.hash, []]);
   });
 
   it("waits for a node that has not yet seen its last transaction", async () => {
