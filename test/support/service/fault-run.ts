@@ -162,12 +162,16 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
   }
 
   /** Lets blocks pass until `isReady`, so that a fault strikes where it hurts. It mines none after that moment. */
-  async function passUntil(isReady: () => unknown) {
-    for (let tick = 1; tick <= PATIENCE_MS / TICK_MS && !(await isReady()); tick++) {
+  async function passUntil(isReady: () => unknown, patienceMs = PATIENCE_MS) {
+    for (let tick = 1; tick <= patienceMs / TICK_MS && !(await isReady()); tick++) {
       if (tick % (BLOCK_MS / TICK_MS) === 0) await mine();
       await sleep(TICK_MS);
     }
   }
+
+  /** A relayer that meets only garbage at its start takes it for the wrong node, and one still loading dies of SIGTERM. */
+  const untilStarted = () =>
+    passUntil(() => ownExits.length > 0 || relayers.every((relayer) => relayer.hasStarted()), SETTLE_MS);
 
   /** Whether the newest payment to the target that counts is on its way there. */
   const isDelivering = () => relayers[0].payments().some(({ txid, sent }) => txid === paid.at(-1)!.txid && sent);
@@ -242,7 +246,7 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
   const history: string[] = [];
   for (let lap = 0; lap < laps; lap++) {
     for (const name of plan.shuffled(Object.keys(faults))) {
-      await passUntil(() => relayers.every((relayer) => relayer.hasStarted()));
+      await untilStarted();
       history.push(name);
       await pay();
       await faults[name]();
@@ -262,7 +266,7 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
     );
   });
 
-  await passUntil(() => relayers.every((relayer) => relayer.hasStarted()));
+  await untilStarted();
   const exits = await Promise.all(relayers.map((relayer) => relayer.stop("SIGTERM")));
   // Whatever is still in the pool gets its chance to do harm.
   await pass(2);
