@@ -109,12 +109,6 @@ export function findHeaderFault(parent: ChainState, header: Header, now: number)
     return new HeaderError("TimeTooOld", [height, time, median], message);
   }
 
-  const earliest = parent.time - MAX_TIME_WARP;
-  if (params.enforcesBip94 && startsEpoch(height) && time < earliest) {
-    const message = `header ${height} starts a period at time ${time}, over ten minutes before its parent`;
-    return new HeaderError("TimeWarp", [height, time, earliest], message);
-  }
-
   const latest = now + MAX_FUTURE_TIME;
   if (time > latest) {
     const message = `header ${height} has time ${time}, over two hours ahead of the clock (${now})`;
@@ -125,6 +119,12 @@ export function findHeaderFault(parent: ChainState, header: Header, now: number)
   if (version < least) {
     const message = `header ${height} has version ${version}, but must have at least ${least}`;
     return new HeaderError("VersionTooOld", [height, version, least], message);
+  }
+
+  const earliest = parent.time - MAX_TIME_WARP;
+  if (params.enforcesBip94 && startsEpoch(height) && time < earliest) {
+    const message = `header ${height} starts a period at time ${time}, over ten minutes before its parent`;
+    return new HeaderError("TimeWarp", [height, time, earliest], message);
   }
   return undefined;
 }

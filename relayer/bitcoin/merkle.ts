@@ -1,11 +1,13 @@
 import { concatBytes, equalBytes, viewOf } from "./bytes.ts";
 import { ProofError } from "./errors.ts";
-import { hash256 } from "./hash.ts";
+import { hash256, HASH_SIZE } from "./hash.ts";
 import type { MerkleBranch, WireHash } from "./types.ts";
 
 /** Two hashes side by side. A transaction of this size can pass for such a pair, and the reverse. */
 export const PAIR_SIZE = 64;
 
+/** The contracts take no deeper branch. No block has one deeper than 17. */
+const MAX_DEPTH = 127;
 const COINBASE_OUTPUT_INDEX = 0xffffffff;
 const MAX_OUTPUT_INDEX = 2 ** 17 - 1;
 export const MAX_MONEY = 21_000_000n * 100_000_000n;
@@ -50,13 +52,17 @@ export function merkleBranch({ levels }: MerkleTree, index: number): MerkleBranc
 
 /**
  * Climbs a branch: the root that it leads to, and the lowest level whose pair reads as a transaction, if any.
- * @throws ProofError if the index is not the only one for this leaf.
+ * @throws ProofError if the branch is too deep, or the index is not the only one for this leaf.
  */
 export function climbBranch(
   leaf: WireHash,
   { index, siblings }: MerkleBranch,
 ): { root: WireHash; ambiguousLevel: number | undefined } {
   const depth = siblings.length;
+  if (depth > MAX_DEPTH) {
+    const message = `a branch of ${depth} levels is deeper than ${MAX_DEPTH}`;
+    throw new ProofError("InvalidBranchLength", [depth * HASH_SIZE], message);
+  }
   if (!Number.isSafeInteger(index) || index < 0 || index >= 2 ** depth) {
     throw new ProofError("IndexOutOfRange", [index, depth], `index ${index} does not fit a branch of ${depth} levels`);
   }

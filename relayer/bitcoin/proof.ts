@@ -1,4 +1,4 @@
-import { chunkBytes, concatBytes, equalBytes, fromHex, type Hex, toHex } from "./bytes.ts";
+import { chunkBytes, concatBytes, fromHex, type Hex, toHex } from "./bytes.ts";
 import { MalformedDataError, ProofError } from "./errors.ts";
 import { fromWireHash, hash256, HASH_SIZE, toWireHash } from "./hash.ts";
 import { countHeaders, decodeHeader, headerAt } from "./header.ts";
@@ -87,7 +87,7 @@ export function checkInclusion(inclusion: Inclusion): void {
     const message = `transaction ${txid} is 64 bytes long, so it cannot be told from a node of the Merkle tree`;
     throw new ProofError("SixtyFourByteTransaction", [], message);
   }
-  if (rawTx[4] === 0 && rawTx[5] === 1) {
+  if (rawTx.length > 5 && rawTx[4] === 0 && rawTx[5] !== 0) {
     throw new ProofError("TransactionHasWitness", [], `transaction ${txid} is given with its witness`, "Strip it.");
   }
 
@@ -96,20 +96,23 @@ export function checkInclusion(inclusion: Inclusion): void {
     throw new MalformedDataError(`the transaction hashes to ${fromWireHash(leaf)}, not to ${txid}`);
   }
 
-  const { root, ambiguousLevel } = climbBranch(leaf, inclusion);
-  const [headerRoot, branchRoot] = [decodeHeader(header).merkleRoot, fromWireHash(root)];
-  if (branchRoot !== headerRoot) {
-    const message = `the branch of ${txid} leads to ${branchRoot}, not to the header's Merkle root ${headerRoot}`;
-    throw new ProofError("MerkleRootMismatch", [headerRoot, branchRoot], message);
-  }
-
+  const headerRoot = decodeHeader(header).merkleRoot;
   if (coinbase) {
     if (coinbase.rawTx.length === PAIR_SIZE || coinbase.siblings.length !== siblings.length) throw invalidCoinbase();
     const climbed = climbBranch(hash256(coinbase.rawTx), { index: 0, siblings: coinbase.siblings });
-    if (!equalBytes(climbed.root, root)) throw invalidCoinbase();
-  } else if (ambiguousLevel !== undefined) {
+    if (fromWireHash(climbed.root) !== headerRoot) throw invalidCoinbase();
+  }
+
+  const { root, ambiguousLevel } = climbBranch(leaf, inclusion);
+  if (!coinbase && ambiguousLevel !== undefined) {
     const message = `the pair of nodes at level ${ambiguousLevel} of the branch of ${txid} reads as a transaction`;
     throw new ProofError("AmbiguousBranch", [ambiguousLevel], message, "Add the block's coinbase to the proof.");
+  }
+
+  const branchRoot = fromWireHash(root);
+  if (branchRoot !== headerRoot) {
+    const message = `the branch of ${txid} leads to ${branchRoot}, not to the header's Merkle root ${headerRoot}`;
+    throw new ProofError("MerkleRootMismatch", [headerRoot, branchRoot], message);
   }
 }
 

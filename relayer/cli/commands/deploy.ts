@@ -35,10 +35,13 @@ export async function run(context: Context): Promise<void> {
       `the checkpoint is ${counted(depth, "block")} below the source's tip; if it goes stale, the relay is dead`,
     );
   }
-  if (kind === "lite" && network !== "mainnet") {
+  if (kind === "lite" && (network !== "mainnet" || depth > MAX_HEADERS)) {
+    const where =
+      network === "mainnet"
+        ? "may be cheap to mine on so old a checkpoint; after the first sync, check that the tip is Bitcoin's"
+        : `is cheap to mine on a test network such as ${network}`;
     output.warn(
-      `BtcRelayLite cannot follow a fork that needs over ${grouped(MAX_HEADERS)} headers to overtake, ` +
-        `which is cheap to mine on a test network such as ${network}`,
+      `BtcRelayLite cannot follow a fork that needs over ${grouped(MAX_HEADERS)} headers to overtake, which ${where}`,
     );
   }
 

@@ -135,6 +135,14 @@ describe("proof rules", () => {
       "SixtyFourByteTransaction",
     );
     expectRule(() => checkInclusion({ ...good, rawTx: segwitBlock().transaction }), "TransactionHasWitness");
+    expectRule(() => checkInclusion({ ...good, rawTx: segwitBlock().transaction.with(5, 2) }), "TransactionHasWitness");
+  });
+
+  it("climbs 127 levels and no more, as the contracts do", () => {
+    const withDepth = (length: number) => () =>
+      checkInclusion({ ...good, siblings: Array(length).fill(good.siblings[0]) });
+    expect(withDepth(127)).to.throw().with.property("errorName", "MerkleRootMismatch");
+    expectRule(withDepth(128), "InvalidBranchLength", 128 * 32);
   });
 
   it("takes a pair for a transaction only within the bounds of a real one", () => {
