@@ -52,14 +52,14 @@ function probe_gt(probeId, probeA, probeB) -> probeResult {
   probeResult := probe_lt(probeId, probeB, probeA)
 }`;
 
-/** OpenZeppelin's `nonReentrant`, but one that a site can switch off. */
+/** OpenZeppelin's `nonReentrant`, on storage, but one that a site can switch off. */
 const SWITCHED_LOCK = `modifier probeLock(uint256 id) {
   bool locks = !Probe.isOn(id);
   bytes32 slot = _reentrancyGuardStorageSlot();
   if (locks && _reentrancyGuardEntered()) revert ReentrancyGuardReentrantCall();
-  if (locks) assembly ("memory-safe") { tstore(slot, 1) }
+  if (locks) assembly ("memory-safe") { sstore(slot, 2) }
   _;
-  if (locks) assembly ("memory-safe") { tstore(slot, 0) }
+  if (locks) assembly ("memory-safe") { sstore(slot, 1) }
 }`;
 
 function parse(file: string, content: string): Node {

@@ -38,14 +38,16 @@ contract BitcoinHeaderTest {
         assert(BitcoinHeader.count(headers.length) == count);
     }
 
-    function testCopiesTheFirstHeaderToMemoryOfItsOwn(bytes32 seed, uint8 count) external view {
-        this.assertFirst(Plain.randomBytes(seed, 80 * (uint256(count % 3) + 1)));
+    function testCopiesHeadersToMemoryOfTheirOwn(bytes32 seed, uint8 count) external view {
+        this.assertCopies(Plain.randomBytes(seed, 80 * (uint256(count % 3) + 1)));
     }
 
-    function assertFirst(bytes calldata headers) external view {
+    function assertCopies(bytes calldata headers) external view {
         Header header = BitcoinHeader.first(headers);
-        // Allocated after the copy, which it would overwrite if that had not moved the free pointer.
+        (bytes memory batch, uint256 count) = BitcoinHeader.copy(headers);
+        // Allocated after the copies, which it would overwrite if they had not moved the free pointer.
         _assertReads(header, headers[:80]);
+        assert(keccak256(batch) == keccak256(headers) && count * 80 == headers.length);
     }
 
     function _assertReads(Header header, bytes memory raw) private view {

@@ -65,7 +65,7 @@ contract PackedTypesTest {
         uint256[3] memory from = [gaps[0], uint256(gaps[0]) + gaps[1], uint256(gaps[0]) + gaps[1] + gaps[2]];
         Rules rules = RulesLib.create(flags, limit, from[0], from[1], from[2]);
         assert(rules.retargets() == has[0] && rules.allowsLateBlocks() == has[1] && rules.enforcesBip94() == has[2]);
-        assert(rules.limitBits() == limit);
+        assert(rules.limitBits() == limit && rules.bitsInterval() == (has[1] ? 1 : 2016));
 
         uint256 near = from[height % 3] + ((height / 3) % 2);
         if (near > 0) --near;

@@ -8,7 +8,7 @@ import {
   expectRevert,
   expectSame,
   outcomeOf,
-  pinNextBlockTime,
+  freezeClock,
 } from "../../support/contracts/evm.ts";
 import { HARD_BITS, LATE, mine, mineOn, startAt } from "../../support/contracts/miner.ts";
 import {
@@ -127,7 +127,7 @@ describe("the classic API", () => {
       it(`stops with code ${code} at a header that breaks its rule, and keeps those before it`, async () => {
         const { relay, expectCall } = await setUp(first);
         const good = mineOn(first);
-        const bad = mineOn(good, fields(good, await pinNextBlockTime()));
+        const bad = mineOn(good, fields(good, await freezeClock()));
         await expectCall(
           ["storeMany", headersOf([good, bad, mineOn(good)]), 3],
           0,

@@ -2,7 +2,7 @@
 // and to a plain model. All must agree after every step.
 import { expect } from "chai";
 import { extendWhileValid, startChain } from "../../../relayer/bitcoin/chain.ts";
-import { expectSame, outcomeOf, pinNextBlockTime, Revert } from "../../support/contracts/evm.ts";
+import { expectSame, outcomeOf, freezeClock, Revert } from "../../support/contracts/evm.ts";
 import { HARD_BITS, mineOn, randomOf, startAt, type Fields } from "../../support/contracts/miner.ts";
 import {
   ancestorAt,
@@ -186,7 +186,7 @@ async function play(name: string, tree: number): Promise<string[]> {
   let work = start.chainWork;
 
   for (let step = 1; step <= STEPS; step++) {
-    const now = await pinNextBlockTime();
+    const now = await freezeClock();
     const batch = nextBatch(now);
     const [oldTip, joins] = [model.tip, model.known.has(batch[0].parent)];
     const expected = model.submit(batch, now);

@@ -1,5 +1,5 @@
 import { expect } from "chai";
-import { expectRevert, pinNextBlockTime } from "../../support/contracts/evm.ts";
+import { expectRevert, freezeClock } from "../../support/contracts/evm.ts";
 import { HARD_BITS, LATE, mine, mineOn, randomOf, startAt } from "../../support/contracts/miner.ts";
 import {
   chainFrom,
@@ -269,16 +269,16 @@ describeBothRelays("header rules", (kind) => {
     it("takes a header 7,200 s ahead of the clock, and one further ahead only later", async () => {
       const start = startAt();
       const relay = await deployRelay(kind, start);
-      let now = await pinNextBlockTime();
+      let now = await freezeClock();
       const early = mineOn(start, { time: now + 7201 });
       await expectRevert(relay.submit([early]), "TimeTooNew", early.height, now + 7201, now + 7200);
 
-      now = await pinNextBlockTime();
+      now = await freezeClock();
       const onTheEdge = mineOn(early, { time: now + 7200 });
       await relay.submit([early, onTheEdge]);
       await relay.expectTip(onTheEdge);
 
-      now = await pinNextBlockTime();
+      now = await freezeClock();
       const fork = mine(start, [{ label: "fork" }, {}, { time: 2 ** 32 - 1 }]);
       await expectRevert(relay.submitBranch(fork), "TimeTooNew", fork[2].height, 2 ** 32 - 1, now + 7200);
     });

@@ -21,7 +21,7 @@ const CALLS_AT_ONCE = 250;
 
 let shared;
 
-/** One chain for all tests. Each deploys its own contracts, and none relies on the clock standing still. */
+/** One chain for all tests. Each deploys its own contracts. */
 function connect() {
   shared ??= (async () => {
     const override = {
@@ -44,11 +44,13 @@ async function transaction(fields: object, gas = GAS_LIMIT) {
   return { from: (await connect()).from, gas: toHex(gas), gasPrice: toHex(10 ** 9), ...fields };
 }
 
-/** Fixes the time of the next block, a minute from now, and returns it. Calls see it too, until that block is mined. */
-export async function pinNextBlockTime(): Promise<number> {
-  const time = Number((await request("eth_getBlockByNumber", "pending", false)).timestamp) + 60;
-  await request("evm_setNextBlockTimestamp", time);
-  return time;
+let frozenTime: number | undefined;
+
+/** Stops the chain's clock a minute from now, or moves it on by a minute, and returns the time of all blocks to come. */
+export async function freezeClock(): Promise<number> {
+  frozenTime = Number((await request("eth_getBlockByNumber", "latest", false)).timestamp) + 60;
+  await request("evm_setNextBlockTimestamp", frozenTime);
+  return frozenTime;
 }
 
 export class Revert extends Error {
@@ -169,8 +171,12 @@ export class Contract {
 }
 
 async function mine(abi: Abi, fields: object, gas = GAS_LIMIT) {
-  const hash = await decodingReverts(abi, request("eth_sendTransaction", await transaction(fields, gas)));
-  return request("eth_getTransactionReceipt", hash);
+  try {
+    const hash = await decodingReverts(abi, request("eth_sendTransaction", await transaction(fields, gas)));
+    return await request("eth_getTransactionReceipt", hash);
+  } finally {
+    if (frozenTime) await request("evm_setNextBlockTimestamp", frozenTime);
+  }
 }
 
 export async function abiOf(name: string): Promise<Abi> {
