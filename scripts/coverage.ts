@@ -1,5 +1,5 @@
 // Reports the line and branch coverage of contracts/, and fails unless both are complete. Hardhat's own counts no
-// branches. Here each operand of && and || has two, and so has each Math.min and Math.max.
+// branches. Here each operand of && and || has two, and so has each comparison, in assembly too.
 import type { Site } from "./guards/instrument.ts";
 import { TestRunner } from "./guards/test-runner.ts";
 import { buildWorkspace } from "./guards/workspace.ts";
@@ -9,8 +9,6 @@ const MISSING: Partial<Record<Site["change"], string>> = {
   statement: "never runs",
   true: "is never false",
   false: "is never true",
-  first: "never takes its second value",
-  second: "never takes its first value",
 };
 
 const workspace = buildWorkspace("coverage");

@@ -132,8 +132,8 @@ describe("the consensus libraries", () => {
 
   it("gives the right hash or none when the gas runs short", async () => {
     // Hashing this much takes so much gas that the 64th which a failed call leaves would pay for the second round.
-    const size = 400_000;
-    const limits = Array.from({ length: 12 }, (_, i) => [size, 300_000 + 25_000 * i]);
+    const size = 2_000_000;
+    const limits = Array.from({ length: 12 }, (_, i) => [size, 8_000_000 + 100_000 * i]);
     const outcomes = (await harness.readAll("hashZerosWithin", limits)).map((outcome) => outcome.data ?? outcome);
     expect([...new Set(outcomes)]).to.deep.equal(["0x", hex(hash256(Buffer.alloc(size)))]);
   });

@@ -242,13 +242,13 @@ describe("the classic API", () => {
       ).expectCode(proof(2, { index: 3, siblings: odd.branch(2), block: block.hash }), 20060);
     });
 
-    it("refuses a branch deeper than any tree, even to a root of zero", async () => {
-      const block = mineOn(start, { merkleRoot: Buffer.alloc(32) });
-      const { classic } = await setUpWith([block], 1);
-      expectSame(
-        await classic.read("verifyTx(int256,int256,int256[],int256)", 1, 0, Array(128).fill(1), signed(block.hash)),
-        0,
-      );
+    it("refuses a branch of over 127 levels, whether to its own root or to one of zero", async () => {
+      const [leaf, siblings] = [hash256(transactions[1]), Array(128).fill(tree.root)];
+      for (const merkleRoot of [rootOf(leaf, 0, siblings), Buffer.alloc(32)]) {
+        const block = mineOn(start, { merkleRoot });
+        const { expectCall } = await setUpWith([block], 1);
+        await expectCall(["verifyId", numberOf(leaf), 0, siblings.map(numberOf), signed(block.hash)], 0);
+      }
     });
 
     it("refuses a transaction of 64 bytes, or with its witness", async () => {

@@ -128,6 +128,13 @@ describe("BtcRelay: a reorg too deep for one call", () => {
     await expectEndsAt(fork.at(-1), main);
   });
 
+  it("takes a third call for 129 heights", async () => {
+    const other = await deployRelay("BtcRelay", start);
+    await other.submit(main.slice(0, 138));
+    await other.submit(fork.slice(0, 129));
+    expectSame(await other.read("continueReorg"), true);
+  });
+
   it("does nothing more once it is finished, even after the tip has moved on", async () => {
     await relay.finishReorg();
     const next = mineOn(fork.at(-1));

@@ -42,6 +42,11 @@ describe("BtcRelayLite", () => {
       );
     });
 
+    it("does not take a block for the one that had its slot 64 heights before", async () => {
+      await expectRevert(relay.read("verifyHeader", 236, hex(tip.raw), 0), "ProofTooShort", 236, 256);
+      await expectRevert(relay.read("verifyHeader", 192, hex(at(256).raw), 0), "NotOnMainChain", 192, at(256).hash);
+    });
+
     it("takes a known batch that ends in the ring, and no older one", async () => {
       expectSame(await relay.read("submitHeaders", headersOf(span(230, 237))), 237);
       await expectRevert(relay.submit(span(230, 236)), "UnknownParent", at(229).hash);
@@ -49,12 +54,6 @@ describe("BtcRelayLite", () => {
 
     it("leaves a fork to submitFork, however heavy", async () => {
       await expectRevert(relay.submit(mine(at(299), 5, FORK)), "UnknownParent", at(299).hash);
-    });
-
-    it("refuses a batch that is broken before the tip's child, or before its end in the ring", async () => {
-      await expectRevert(relay.submit([at(298), at(300), mineOn(tip)]), "HeadersNotLinked", 1);
-      await expectRevert(relay.submit([at(298), at(299), mineOn(tip)]), "HeadersNotLinked", 2);
-      await expectRevert(relay.submit([at(297), at(298), at(300)]), "HeadersNotLinked", 2);
     });
 
     it("blanks the loser's entries when the tip falls, and proves those heights through their anchor", async () => {
@@ -75,7 +74,7 @@ describe("BtcRelayLite", () => {
       await short.expectMainChain(winner);
     });
 
-    it("asks for headers only up to the tip when no anchor lies between", async () => {
+    it("ignores the anchors above the tip when it falls by more than the ring holds", async () => {
       const first = startAt({ bits: HARD_BITS });
       const late = mine(first, 120, LATE);
       const short = await relayWith(first, late);

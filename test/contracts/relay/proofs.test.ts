@@ -197,7 +197,7 @@ describeBothRelays("proofs", (kind) => {
     it("follows a branch of up to 127 levels, and no deeper", async () => {
       const rawTx = transactionOf();
       const siblings = Array.from({ length: 128 }, (_, i) => hash256(Buffer.of(i)));
-      const index = 2n ** 126n + 2n ** 32n + 5n;
+      const index = 2n ** 127n - 2n ** 32n + 5n;
       const branches = [siblings.slice(0, 127), siblings];
       const { relay, blocks } = await relayWithRoots(branches.map((branch) => rootOf(hash256(rawTx), index, branch)));
       const verify = (i: number) => relay.read("verifyTx", hex(rawTx), proofOf(blocks[i], index, branches[i]), 1);
@@ -232,9 +232,9 @@ describeBothRelays("proofs", (kind) => {
       );
     });
 
-    it("refuses a transaction that is cut to nothing", async () => {
+    it("sees no witness in bytes that have no flag for one, or are too few", async () => {
       const { relay, tree, proof } = await relayWithBlock(transactionsOf(1));
-      for (const rawTx of [bytes(0), bytes(4), bytes(5)]) {
+      for (const rawTx of [0, 4, 5, 6].map((length) => Buffer.alloc(length))) {
         await expectRevert(
           relay.read("verifyTx", hex(rawTx), proof(0), 1),
           "MerkleRootMismatch",
@@ -450,6 +450,11 @@ describeBothRelays("proofs", (kind) => {
       for (const extra of wrong) {
         await expectRevert(relay.read("verifyTx", hex(transactions[3]), proof(3, extra), 1), "InvalidCoinbaseProof");
       }
+    });
+
+    it("refuses a coinbase of no bytes, even where the first leaf is the hash of none", async () => {
+      const { relay, tree, proof } = await relayWithBlock([bytes(0), payment]);
+      await expectRevert(relay.read("verifyTx", hex(payment), proof(1, tree.branch(0)), 1), "InvalidCoinbaseProof");
     });
 
     it("refuses an inner node given as the coinbase, which would make the tree seem shallower", async () => {

@@ -54,6 +54,19 @@ describeBothRelays("submitHeaders", (kind) => {
     await expectRevert(relay.submit([...chain.slice(1, 5), chain[6]]), "HeadersNotLinked", 4);
   });
 
+  it("refuses a batch that is broken in the part that it already has", async () => {
+    await relay.submit(chain.slice(0, 4));
+    await expectRevert(relay.submit([chain[1], chain[3], chain[4]]), "HeadersNotLinked", 1);
+    await expectRevert(relay.submit([chain[1], chain[2], chain[4]]), "HeadersNotLinked", 2);
+    await expectRevert(relay.submit([chain[0], chain[1], chain[3]]), "HeadersNotLinked", 2);
+  });
+
+  it("names the first of two faults in a batch", async () => {
+    await relay.submit(chain.slice(0, 2));
+    const bad = mineOn(chain[1], { version: 1 });
+    await expectRevert(relay.submit([chain[1], bad, chain[5]]), "VersionTooOld", bad.height, 1, 4);
+  });
+
   it("keeps nothing of a batch with one bad header", async () => {
     const bad = mineOn(chain[39], { version: 1 });
     await expectRevert(relay.submit([...chain.slice(0, 40), bad, mineOn(bad)]), "VersionTooOld", bad.height, 1, 4);
