@@ -11,7 +11,10 @@ import {Rules, RulesLib} from "../../../contracts/libraries/Rules.sol";
 /// @notice A real network's rules, but for a limit at which a block takes 256 hashes.
 function easyRules(Network network) pure returns (Rules) {
     Rules rules = RulesLib.forNetwork(network);
-    return Rules.wrap(Rules.unwrap(rules) ^ Rules.unwrap(RulesLib.create(0, rules.limitBits() ^ 0x2000ffff, 0, 0, 0)));
+    Rules before = RulesLib.create(0, rules.limitBits(), 0, 0, 0);
+    Rules easier = RulesLib.create(0, 0x2000ffff, 0, 0, 0);
+    // Those two differ in the limit alone, so all else cancels out.
+    return Rules.wrap(Rules.unwrap(rules) ^ Rules.unwrap(before) ^ Rules.unwrap(easier));
 }
 
 contract EasyBtcRelay is BtcRelay {
