@@ -18,7 +18,7 @@ export interface Outcome {
 }
 
 /** A worker's chains only grow, so it is replaced after this many runs. */
-const RUNS_PER_WORKER = 600;
+const RUNS_PER_WORKER = 400;
 
 export class TestRunner {
   readonly #folder: string;
@@ -33,10 +33,9 @@ export class TestRunner {
   async record(): Promise<Outcome[]> {
     console.error("Running the contract tests, to see what each reaches");
     const outcomes = (await this.run({ site: RECORD })) ?? [];
-    for (const { title, failure } of outcomes) {
-      if (failure) console.error(`Not counted, since it fails on instrumented code: ${title}\n  ${failure}`);
-    }
-    return outcomes.filter(({ failure }) => !failure);
+    const failures = outcomes.flatMap(({ title, failure }) => (failure ? [`${title}\n  ${failure}`] : []));
+    if (failures.length > 0) throw new Error(`Tests fail on the unchanged contracts:\n${failures.join("\n")}`);
+    return outcomes;
   }
 
   /** The outcomes, or nothing if they take longer than `limitMs`. */

@@ -52,6 +52,13 @@ describe("BtcRelayLite", () => {
       await expectRevert(relay.submit(span(230, 236)), "UnknownParent", at(229).hash);
     });
 
+    it("takes a batch that ends in the checkpoint only while that is in the ring", async () => {
+      const young = await relayWith(start, span(101, 163));
+      expectSame(await young.read("submitHeaders", hex(start.raw)), 100);
+      await young.submit([at(164)]);
+      await expectRevert(young.submit([start]), "UnknownParent", start.parent.hash);
+    });
+
     it("leaves a fork to submitFork, however heavy", async () => {
       await expectRevert(relay.submit(mine(at(299), 5, FORK)), "UnknownParent", at(299).hash);
     });
