@@ -103,6 +103,7 @@ export { BtcRelayError, UsageError } from "./common/errors.ts";
 export {
   ContractError,
   EvmError,
+  HeaderNotFoundError,
   InsufficientFundsError,
   RelayNotFoundError,
   TargetRevertedError,

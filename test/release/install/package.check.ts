@@ -56,7 +56,7 @@ for (const [origin, provide] of Object.entries(ORIGINS)) {
         expect(stderr).to.equal("");
       });
 
-      it(`deploys a ${kind} relay, syncs, proves and relays`, () => expectWholeJob(at("project"), kind, env));
+      it(`deploys a ${kind} relay, syncs, proves, relays and serves`, () => expectWholeJob(at("project"), kind, env));
 
       if (origin !== "a tarball") {
         it("has compiler inputs that give the shipped bytecode", () => {

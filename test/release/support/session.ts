@@ -1,10 +1,13 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "chai";
+import { toHex } from "viem";
 import { addressToScript } from "../../../relayer/index.ts";
 import { paymentLedgerAbi, paymentLedgerBytecode } from "../../../relayer/evm/generated/PaymentLedger.ts";
 import { startAnvil } from "../../../relayer/testing/index.ts";
-import { toHex } from "viem";
+import { until } from "../../support/service/wait.ts";
 import { run } from "./run.ts";
 
 /** A payment in block 401 of the fixtures. */
@@ -12,11 +15,31 @@ const TXID = "558b3e19b720bed80e334d2e5f0fc291f57f5c611263d9634255c10ffc3f4c46";
 const PAYEE = "2NAHscN6XVqUPzBSJHC3fhkeF5SQVxiR9p9";
 const SATOSHIS = 1_000_128n;
 
+const COMMAND = "node_modules/.bin/btc-relay";
+
 export function expectDemo(stdout: string) {
   expect(stdout).to.include("recorded a payment of 1,000,128 satoshis").and.include("MerkleRootMismatch");
 }
 
-/** Deploys, syncs, proves, verifies and relays, with the command that `project` has installed. */
+async function expectRelayerToServe(options) {
+  const child = spawn(COMMAND, ["run", "--http", "0"], options);
+  const closed = once(child, "close");
+  let log = "";
+  for (const stream of [child.stdout, child.stderr]) stream.on("data", (chunk) => (log += chunk));
+  try {
+    const [, url] = await until("the relayer listens", () => /"url":"([^"]+)"/.exec(log));
+    const get = (path: string) => fetch(new URL(path, url));
+    await until("the relay has the fixtures' last header", async () =>
+      (await (await get("/metrics")).text()).includes("btc_relay_relay_height 2016"),
+    );
+    for (const path of ["/", "/page.js", "/api/status"]) expect((await get(path)).status, path).to.equal(200);
+  } finally {
+    child.kill("SIGTERM");
+  }
+  expect((await closed)[0], log).to.equal(0);
+}
+
+/** Deploys, syncs, proves, verifies, relays and runs the relayer, with the command that `project` has installed. */
 export async function expectWholeJob(project: string, kind: string, env) {
   const { url, privateKeys, client, stop } = await startAnvil();
   const settings = {
@@ -24,9 +47,9 @@ export async function expectWholeJob(project: string, kind: string, env) {
     BTC_RELAY_SOURCE: "file:node_modules/btc-relay/fixtures/testnet3",
     BTC_RELAY_PRIVATE_KEY: privateKeys[0],
   };
+  const options = () => ({ cwd: project, env: { ...env, ...settings } });
   const command = async (...args) => {
-    const options = { cwd: project, env: { ...env, ...settings } };
-    return JSON.parse((await run("node_modules/.bin/btc-relay", [...args, "--json"], options)).stdout);
+    return JSON.parse((await run(COMMAND, [...args, "--json"], options())).stdout);
   };
 
   try {
@@ -42,6 +65,8 @@ export async function expectWholeJob(project: string, kind: string, env) {
     await command("relay", TXID, "--target", contractAddress);
     const ledger = { address: contractAddress, abi: paymentLedgerAbi };
     expect(await client.readContract({ ...ledger, functionName: "paid", args: [`0x${TXID}`] })).to.equal(SATOSHIS);
+
+    await expectRelayerToServe(options());
   } finally {
     await stop();
   }
