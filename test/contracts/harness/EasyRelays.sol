@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
-pragma solidity ^0.8.24;
-
 // solhint-disable one-contract-per-file, no-empty-blocks
+pragma solidity ^0.8.24;
 
 import {BtcRelay} from "../../../contracts/BtcRelay.sol";
 import {BtcRelayLite} from "../../../contracts/BtcRelayLite.sol";

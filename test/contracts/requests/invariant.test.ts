@@ -79,7 +79,11 @@ async function run(kind, seed) {
     return refusal ? undefined : time;
   }
 
-  for (const { action, caller, value, pick, ...subject } of await fc.sample(step, { seed, numRuns: STEPS, unbiased: true })) {
+  for (const { action, caller, value, pick, ...subject } of await fc.sample(step, {
+    seed,
+    numRuns: STEPS,
+    unbiased: true,
+  })) {
     const from = accounts[caller];
     // Three times in four, aim at a reward that is open.
     const aimed = pick % 4 > 0 && action !== "pay" ? [...open.values()][pick % open.size] : undefined;

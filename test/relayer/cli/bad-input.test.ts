@@ -43,7 +43,9 @@ describe("bad input", () => {
     expect(result.stderr)
       .to.match(/^error: [^\n]+\n( {2}[^\n]+\n)?$/)
       .and.to.match(message);
-    expect(result.stderr).not.to.match(new RegExp(`not expected|password@127|${TOKEN}|${anvil.privateKeys[0].slice(2)}`));
+    expect(result.stderr).not.to.match(
+      new RegExp(`not expected|password@127|${TOKEN}|${anvil.privateKeys[0].slice(2)}`),
+    );
     expect(result).to.include({ code, stdout: "" });
   }
 
