@@ -32,12 +32,13 @@ export class TestPicker {
 
   /**
    * The tests in which `mutant` alters a value: no other can notice it. First comes the one that noticed it before,
-   * then those that noticed another in its function, then those that are quick and do something rare there.
+   * then those that noticed another in its file, then those that are quick and do something rare in its function.
    * @param noticedBy Test titles, by the name of the mutant.
    */
   pick(mutant: Mutant, noticedBy: Record<string, string>): Outcome[] {
-    const neighbours = this.#mutants.filter(({ file, scope }) => file === mutant.file && scope === mutant.scope);
-    const proven = new Set(neighbours.map(({ name }) => noticedBy[name]));
+    const inFile = this.#mutants.filter(({ file }) => file === mutant.file);
+    const neighbours = inFile.filter(({ scope }) => scope === mutant.scope);
+    const proven = new Set(inFile.map(({ name }) => noticedBy[name]));
     const commonness = new Map<Outcome, number>();
     for (const tests of neighbours.map(({ id }) => this.#reaching.get(id) ?? [])) {
       for (const test of tests) commonness.set(test, Math.min(commonness.get(test) ?? Infinity, tests.length));

@@ -32,13 +32,14 @@ export class TestRunner {
   /** Runs every test on the unchanged contracts, noting the sites that each reaches. */
   async record(): Promise<Outcome[]> {
     console.error("Running the contract tests, to see what each reaches");
-    const outcomes = (await this.run({ site: RECORD })) ?? [];
+    const outcomes = await this.run({ site: RECORD });
+    if (!outcomes) throw new Error("The contract tests ended before they were through");
     const failures = outcomes.flatMap(({ title, failure }) => (failure ? [`${title}\n  ${failure}`] : []));
     if (failures.length > 0) throw new Error(`Tests fail on the unchanged contracts:\n${failures.join("\n")}`);
     return outcomes;
   }
 
-  /** The outcomes, or nothing if they take longer than `limitMs`. */
+  /** The outcomes, or nothing if they take longer than `limitMs` or bring the worker down. */
   async run(order: Order, limitMs?: number): Promise<Outcome[] | undefined> {
     if (++this.#runs % RUNS_PER_WORKER === 0) this.stop();
     const worker = this.#worker ?? (await this.#start());
@@ -61,20 +62,20 @@ export class TestRunner {
       env,
       stdio: ["ignore", "ignore", "inherit", "ipc"],
     });
-    await replyOf(this.#worker);
+    if (!(await replyOf(this.#worker))) throw new Error("The contract tests do not load");
     return this.#worker;
   }
 }
 
 function replyOf(worker: ChildProcess, limitMs?: number): Promise<Outcome[] | undefined> {
-  return new Promise((resolve, reject) => {
-    const timer = limitMs === undefined ? undefined : setTimeout(() => settle(undefined), limitMs);
-    const exited = (code: number | null): void => reject(new Error(`The tests' process ended with code ${code}`));
+  return new Promise((resolve) => {
+    const giveUp = (): void => settle(undefined);
+    const timer = limitMs === undefined ? undefined : setTimeout(giveUp, limitMs);
     function settle(outcomes: Outcome[] | undefined): void {
       clearTimeout(timer);
-      worker.off("message", settle).off("exit", exited);
+      worker.off("message", settle).off("exit", giveUp);
       resolve(outcomes);
     }
-    worker.on("message", settle).on("exit", exited);
+    worker.on("message", settle).on("exit", giveUp);
   });
 }

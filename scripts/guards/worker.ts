@@ -6,14 +6,20 @@ import { RECORD, SWITCH } from "./instrument.ts";
 import type { Order, Outcome } from "./test-runner.ts";
 import { listFiles } from "./workspace.ts";
 
+/** Instrumented code is several times as large as the code that a test set its limit for. */
+const DEPLOYMENT_GAS = 50_000_000;
+
 let selected = 0;
 let reached = new Set<number>();
 
 hre.hooks.registerHandlers("network", {
   onRequest(context, connection, request, next) {
-    const [call] = Array.isArray(request.params) ? (request.params as { to?: string; data?: string }[]) : [];
+    const [call] = Array.isArray(request.params)
+      ? (request.params as { to?: string; data?: string; gas?: string }[])
+      : [];
     if (call?.data && !call.to) {
       call.data = call.data.replaceAll(SWITCH, SWITCH.slice(0, -4) + selected.toString(16).padStart(4, "0"));
+      if (Number(call.gas) < DEPLOYMENT_GAS) call.gas = `0x${DEPLOYMENT_GAS.toString(16)}`;
     }
     return next(context, connection, request);
   },

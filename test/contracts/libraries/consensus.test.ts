@@ -1,6 +1,6 @@
 import { expect } from "chai";
 import { toHex } from "viem";
-import { deploy, expectRevert, expectSame, type Contract } from "../../support/contracts/evm.ts";
+import { deploy, expectRevert, expectSame, outcomeOf, type Contract } from "../../support/contracts/evm.ts";
 import { solve } from "../../support/contracts/miner.ts";
 import { hash256, hex, NETWORKS, PERIOD, targetOf, TWO_WEEKS } from "../../support/contracts/model.ts";
 import { periodEdges, readCsv } from "../../support/contracts/real-chain.ts";
@@ -133,8 +133,9 @@ describe("the consensus libraries", () => {
   it("gives the right hash or none when the gas runs short", async () => {
     // Hashing this much takes so much gas that the 64th which a failed call leaves would pay for the second round.
     const size = 2_000_000;
-    const limits = Array.from({ length: 12 }, (_, i) => [size, 8_000_000 + 100_000 * i]);
-    const outcomes = (await harness.readAll("hashZerosWithin", limits)).map((outcome) => outcome.data ?? outcome);
+    const limits = Array.from({ length: 12 }, (_, i) => 8_000_000 + 100_000 * i);
+    const calls = limits.map((limit) => outcomeOf(harness.read("hashZerosWithin", size, limit)));
+    const outcomes = (await Promise.all(calls)).map((outcome) => outcome.data ?? outcome);
     expect([...new Set(outcomes)]).to.deep.equal(["0x", hex(hash256(Buffer.alloc(size)))]);
   });
 

@@ -40,7 +40,10 @@ export async function request(method: string, ...params: unknown[]) {
   return (await connect()).provider.request({ method, params });
 }
 
-async function transaction(fields: object, gas = GAS_LIMIT) {
+/** Ample for what the data can ask. No more, since Hardhat keeps a trace of each step of a call that never ends. */
+const gasFor = (data: Hex) => BigInt(Math.min(12_000_000 + 1_500 * data.length, Number(GAS_LIMIT)));
+
+async function transaction(fields: { to?: Address; data: Hex }, gas = gasFor(fields.data)) {
   return { from: (await connect()).from, gas: toHex(gas), gasPrice: toHex(10 ** 9), ...fields };
 }
 
@@ -120,12 +123,12 @@ export class Contract {
 
   /** Mines a call, and gives the events of it that this contract's ABI knows, as `[name, ...values]`. */
   send(name: string, ...args: unknown[]) {
-    return this.#mine(name, args, GAS_LIMIT);
+    return this.#mine(name, args);
   }
 
   /** As `send`, with no more gas than the node estimates. */
   async sendEstimated(name: string, ...args: unknown[]) {
-    const call = await transaction({ to: this.address, data: this.encode(name, args) }, 100_000_000n);
+    const call = await transaction({ to: this.address, data: this.encode(name, args) });
     return this.#mine(name, args, BigInt(await decodingReverts(this.abi, request("eth_estimateGas", call))));
   }
 
@@ -133,7 +136,7 @@ export class Contract {
     return encodeFunctionData({ ...this.#function(name, args), args });
   }
 
-  async #mine(name: string, args: unknown[], gas: bigint) {
+  async #mine(name: string, args: unknown[], gas?: bigint) {
     const receipt = await mine(this.abi, { to: this.address, data: this.encode(name, args) }, gas);
     return { gasUsed: Number(receipt.gasUsed), events: receipt.logs.flatMap((log) => this.#event(log)) };
   }
@@ -170,7 +173,7 @@ export class Contract {
   }
 }
 
-async function mine(abi: Abi, fields: object, gas = GAS_LIMIT) {
+async function mine(abi: Abi, fields: { to?: Address; data: Hex }, gas?: bigint) {
   try {
     const hash = await decodingReverts(abi, request("eth_sendTransaction", await transaction(fields, gas)));
     return await request("eth_getTransactionReceipt", hash);
