@@ -1,7 +1,7 @@
 // Reports the line and branch coverage of contracts/, and fails unless both are complete. Hardhat's own counts no
 // branches. Here each operand of && and || has two, and so has each comparison, in assembly too.
 import type { Site } from "./guards/instrument.ts";
-import { TestRunner } from "./guards/test-runner.ts";
+import { recordTests } from "./guards/test-runner.ts";
 import { buildWorkspace } from "./guards/workspace.ts";
 
 /** What no test did, for a site that none reached. */
@@ -12,9 +12,7 @@ const MISSING: Partial<Record<Site["change"], string>> = {
 };
 
 const workspace = buildWorkspace("coverage");
-const runner = new TestRunner(workspace.folder);
-const tests = await runner.record();
-runner.stop();
+const tests = await recordTests(workspace.folder);
 
 const reached = new Set(tests.flatMap((test) => test.reached));
 const sites = workspace.sites.filter(({ change }) => change in MISSING);

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { Command, InvalidArgumentError } from "commander";
 import { hashFiles, ROOT } from "./lib/files.mjs";
 import { mutantsOf, TestPicker, type Mutant } from "./guards/mutants.ts";
-import { TestRunner, type Outcome } from "./guards/test-runner.ts";
+import { recordTests, TestRunner, type Outcome } from "./guards/test-runner.ts";
 import { buildWorkspace } from "./guards/workspace.ts";
 
 const SURVIVORS_FILE = "test/contracts/survivors.json";
@@ -52,9 +52,7 @@ const progress: Progress = existsSync(progressFile)
 const save = (): void => writeFileSync(progressFile, JSON.stringify(progress));
 if (!options.resume) progress.done = [];
 if (progress.sources !== sources) {
-  const runner = new TestRunner(folder);
-  Object.assign(progress, { sources, tests: await runner.record() });
-  runner.stop();
+  Object.assign(progress, { sources, tests: await recordTests(folder) });
   save();
 }
 

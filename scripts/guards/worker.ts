@@ -9,6 +9,9 @@ import { listFiles } from "./workspace.ts";
 /** Instrumented code is several times as large as the code that a test set its limit for. */
 const DEPLOYMENT_GAS = 50_000_000;
 
+/** Each report costs gas. A call with a small limit keeps it, since that is what its test is about. */
+const RECORDING_GAS = 600_000_000;
+
 let selected = 0;
 let reached = new Set<number>();
 
@@ -20,6 +23,9 @@ hre.hooks.registerHandlers("network", {
     if (call?.data && !call.to) {
       call.data = call.data.replaceAll(SWITCH, SWITCH.slice(0, -4) + selected.toString(16).padStart(4, "0"));
       if (Number(call.gas) < DEPLOYMENT_GAS) call.gas = `0x${DEPLOYMENT_GAS.toString(16)}`;
+    }
+    if (call && selected === RECORD && request.method === "eth_call" && Number(call.gas) > 10_000_000) {
+      call.gas = `0x${RECORDING_GAS.toString(16)}`;
     }
     return next(context, connection, request);
   },
@@ -34,7 +40,8 @@ class Silent {}
 // The runner times a test itself, since a mutant may hold the EVM for good.
 const mocha = new Mocha({ timeout: 0, reporter: Silent as unknown as Mocha.ReporterConstructor });
 mocha.cleanReferencesAfterRun(false);
-mocha.files = listFiles(process.cwd(), "test/contracts", ".test.ts");
+const [share = 0, shares = 1] = process.argv.slice(2).map(Number);
+mocha.files = listFiles(process.cwd(), "test/contracts", ".test.ts").filter((_, i) => i % shares === share);
 await mocha.loadFilesAsync();
 
 function take(): number[] {
