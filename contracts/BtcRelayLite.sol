@@ -162,7 +162,7 @@ contract BtcRelayLite is HashRing, RelayProofs {
         revert UnknownParent(batch.headerAt(0).parent());
     }
 
-    /// @dev The chain that ends in an anchor. Each header that goes into it is tied by hash to one that the relay holds.
+    /// @dev The chain that ends in an anchor. Each header in it is tied by hash to one that the relay holds.
     function _resumeAtAnchor(
         uint256 height,
         bytes memory headers,

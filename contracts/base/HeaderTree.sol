@@ -70,7 +70,8 @@ abstract contract HeaderTree is RelayState, IBtcRelayFull {
         return (summary.height(), _epochs[summary.epochId()].chainWorkAt(summary.height()));
     }
 
-    /// @dev Stores `header`, which `chain` has just moved on to. The caller puts it on `_mainChain` or names its parent.
+    /// @dev Stores `header`, which `chain` has just moved on to. The caller puts it on `_mainChain`, or names
+    /// its parent.
     function _record(Chain memory chain, Header header) internal returns (Block storage stored) {
         if (chain.epoch.id() == 0) {
             chain.epoch = chain.epoch.withId(_epochs.length);

@@ -46,7 +46,7 @@ abstract contract MainChain is HeaderTree {
         return _tip.isPending();
     }
 
-    /// @dev Stores the headers from `index` up to `end`, or up to the first that breaks a rule, and moves `chain` along.
+    /// @dev Stores the headers from `index` to `end`, or to the first that breaks a rule, and moves `chain` along.
     /// @param chain The known chain that the first of them builds on. That header must be new.
     /// @return fault What stopped it early, if anything.
     /// @return The index at which it stopped.
