@@ -16,9 +16,9 @@ const LANES: string[][][] = [
   [
     [HARDHAT, "test", "solidity"],
     [HARDHAT, "test", "mocha", "--no-compile"],
-    [MOCHA, "test/release/**/*.test.ts"],
+    [MOCHA, "test/{e2e,release}/**/*.test.ts"],
   ],
-  [[MOCHA, "test/**/*.test.ts", "--ignore", "test/{contracts,release}/**", "--ignore", "**/node_modules/**"]],
+  [[MOCHA, "test/**/*.test.ts", "--ignore", "test/{contracts,e2e,release}/**", "--ignore", "**/node_modules/**"]],
 ];
 
 /** Runs one step, prints its output in one piece, and reads the totals that it ends with. */
