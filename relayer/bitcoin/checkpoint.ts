@@ -1,18 +1,10 @@
 import { fromHex, type Hex } from "./bytes.ts";
 import { epochStartHeight, MEDIAN_TIME_SPAN, medianTime, minVersion } from "./consensus.ts";
 import { HeaderError } from "./errors.ts";
-import {
-  decodeHeader,
-  findBrokenLink,
-  type Header,
-  HEADER_SIZE,
-  headerAt,
-  headerHash,
-  splitHeaders,
-} from "./header.ts";
+import { decodeHeader, findBrokenLink, type Header, HEADER_SIZE, headerAt, splitHeaders } from "./header.ts";
 import { type ConsensusParams, consensusParams } from "./networks.ts";
 import { hasProofOfWork, targetToBits, workOfBits } from "./target.ts";
-import type { BlockRef, Network } from "./types.ts";
+import type { Network } from "./types.ts";
 
 /** The block that a relay starts from: the contracts' struct, as viem takes it. */
 export interface Checkpoint {
@@ -43,11 +35,6 @@ export type CheckpointFault = keyof typeof CHECKPOINT_FAULTS;
 /** The height of the first of a checkpoint's `headers`. */
 export function firstCheckpointHeight(height: number): number {
   return Math.max(0, height + 1 - MEDIAN_TIME_SPAN);
-}
-
-/** The trusted block. */
-export function checkpointBlock({ height, headers }: Checkpoint): BlockRef {
-  return { height: Number(height), hash: headerHash(headerAt(fromHex(headers), -1)) };
 }
 
 /** @throws HeaderError `InvalidCheckpoint`, with the fault's name, where a relay's constructor would refuse it. */

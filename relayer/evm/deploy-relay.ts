@@ -5,7 +5,8 @@ import { NETWORKS } from "../bitcoin/networks.ts";
 import type { Network } from "../bitcoin/types.ts";
 import { UsageError } from "../common/errors.ts";
 import { readCheckpoint, type SourceCheckpoint } from "../sources/checkpoint.ts";
-import { isSourceError, SourceError } from "../sources/errors.ts";
+import { isSourceError } from "../sources/errors.ts";
+import { readNetwork } from "../sources/network.ts";
 import type { BitcoinSource } from "../sources/source.ts";
 import { deployContract } from "./deploy-contract.ts";
 import { btcRelayAbi, btcRelayBytecode } from "./generated/BtcRelay.ts";
@@ -78,13 +79,9 @@ export function safeCheckpointDepth(network: Network): number {
 }
 
 async function settleNetwork(source: BitcoinSource, given: Network | undefined): Promise<Network> {
-  const network = (await source.getNetwork()) ?? given;
+  const network = await readNetwork(source, given);
   if (network === undefined) {
     throw new UsageError(`${source.name} cannot tell which network it is on`, { hint: "Pass --network." });
-  }
-  if (given !== undefined && given !== network) {
-    const hint = `Point --source at a ${given} node, or leave --network out.`;
-    throw new SourceError("wrong-network", source.name, `is on ${network}, not on ${given}`, { hint });
   }
   return network;
 }

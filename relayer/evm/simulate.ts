@@ -36,21 +36,16 @@ export async function getChainLimits(client: Client): Promise<ChainLimits> {
 }
 
 export async function estimateGas(client: Client, simulation: Simulation): Promise<bigint> {
-  const estimate = await request(client, "eth_estimateGas", simulation);
+  const estimate = await requestEstimate(client, simulation);
   if (!isHex(estimate) || estimate === "0x") throw malformedReply(client);
   return BigInt(estimate);
-}
-
-/** What the call would return. */
-export function simulateCall(client: Client, simulation: Simulation): Promise<Hex> {
-  return request(client, "eth_call", simulation);
 }
 
 export function minGas(a: bigint, b: bigint): bigint {
   return a < b ? a : b;
 }
 
-function request(client: Client, method: "eth_call" | "eth_estimateGas", simulation: Simulation): Promise<Hex> {
+function requestEstimate(client: Client, simulation: Simulation): Promise<Hex> {
   const { to, data, value, gas, abi } = simulation;
   const call = {
     from: client.account?.address,
@@ -60,7 +55,7 @@ function request(client: Client, method: "eth_call" | "eth_estimateGas", simulat
     gas: numberToHex(gas),
   };
   const at = (tag: "pending" | "latest"): Promise<Hex> =>
-    client.request({ method: method as "eth_call", params: [call, tag] });
+    client.request({ method: "eth_estimateGas", params: [call, tag] });
   const result = at("pending").catch((error: unknown) => {
     if (refusesPending(error)) return at("latest");
     throw error;

@@ -14,6 +14,7 @@ import { BtcRelayError, UsageError } from "../../common/errors.ts";
 import { readBinaryFile } from "../../common/files.ts";
 import { readCheckpoint } from "../../sources/checkpoint.ts";
 import { isSourceError, SourceError } from "../../sources/errors.ts";
+import { readNetwork } from "../../sources/network.ts";
 import { readProof } from "../../sources/resolve-proof.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import type { Context } from "../context.ts";
@@ -102,10 +103,7 @@ export async function verifyOffline(context: Context, request: OfflineRequest): 
 
 /** Mainnet, whose rules are the strictest, where nothing says otherwise. */
 async function settleNetwork(source: BitcoinSource | undefined, given: Network | undefined): Promise<Network> {
-  const network = (await source?.getNetwork()) ?? given ?? "mainnet";
-  if (!source || (given ?? network) === network) return network;
-  const hint = `Point --source at a ${given} node, or leave --network out.`;
-  throw new SourceError("wrong-network", source.name, `is on ${network}, not on ${given}`, { hint });
+  return (source ? await readNetwork(source, given) : given) ?? "mainnet";
 }
 
 async function readClaims(
