@@ -2,7 +2,7 @@ import type { PrivateKeyAccount } from "viem";
 import { privateKeyToAccount } from "viem/accounts";
 import { UsageError } from "../common/errors.ts";
 import { readTextFile } from "../common/files.ts";
-import type { Environment, Flags } from "./context.ts";
+import type { Environment, Flags } from "./host.ts";
 import type { Settings } from "./setting-table.ts";
 import { readHex } from "./values.ts";
 

@@ -2,12 +2,18 @@ import { dirname, resolve } from "node:path";
 import { parse, TomlError } from "smol-toml";
 import { BtcRelayError, UsageError } from "../common/errors.ts";
 import { readTextFile } from "../common/files.ts";
+import { visibleText } from "../common/pasted.ts";
 import { printable } from "../common/text.ts";
 import { SETTINGS, type Settings, type SettingSpec } from "./setting-table.ts";
 import { parseValue } from "./values.ts";
 
 const CONFIG_VERSION = 1;
-const MAX_CONFIG_BYTES = 1 << 20;
+/** Room for the most watches that are allowed, each with a comment, in UTF-16. */
+const MAX_CONFIG_BYTES = 16 << 20;
+
+/** A comment or a string, which are left as they are; or else a run that is neither printable ASCII nor a plain blank. */
+const TOKEN =
+  /#[^\n]*|"""(?:\\[^]|[^\\])*?"{3,5}|'''[^]*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|[“„]([^“”"\n]*)[”“]|([^\t\n -~“„]+)/g;
 
 type Table = Record<string, unknown>;
 
@@ -40,14 +46,24 @@ export async function readConfigFile(path: string): Promise<Settings> {
 
 async function readToml(path: string): Promise<Table> {
   try {
-    return parse(await readTextFile(path, MAX_CONFIG_BYTES), { integersAsBigInt: "asNeeded" });
+    return parse(plainSyntax(await readTextFile(path, MAX_CONFIG_BYTES)), { integersAsBigInt: "asNeeded" });
   } catch (error) {
     if (error instanceof BtcRelayError) throw new UsageError(error.message, { hint: error.hint ?? "Check --config." });
     if (!(error instanceof TomlError)) throw error;
     // The rest of the parser's message quotes the file, passwords included.
     const reason = error.message.split("\n")[0]?.replace("Invalid TOML document: ", "");
-    throw new UsageError(`${path} is not valid TOML at line ${error.line}, column ${error.column}: ${reason}`);
+    throw new UsageError(`${path} is not valid TOML at line ${error.line}, column ${error.column}: ${reason}`, {
+      hint: 'Put in quotes whatever is not a plain number, as in max-fee = "10gwei".',
+    });
   }
+}
+
+/** Undoes what a web page or a word processor does to pasted text: odd spaces, invisible marks and curly quotes. */
+function plainSyntax(toml: string): string {
+  return toml.replace(TOKEN, (token, curly: string | undefined, odd: string | undefined) => {
+    if (curly !== undefined) return `"${curly}"`;
+    return odd === undefined ? token : visibleText(odd);
+  });
 }
 
 /** The values under their dotted keys. Only a table that holds known keys is opened. */

@@ -6,24 +6,13 @@ import { getRelayInfo, type RelayInfo } from "../evm/get-relay-info.ts";
 import type { OpenSourcesOptions } from "../sources/open.ts";
 import type { BitcoinSource } from "../sources/source.ts";
 import { loadAccount } from "./account.ts";
+import type { Environment, Flags, Host } from "./host.ts";
 import type { Output } from "./output.ts";
 import { flagName, type SettingName, type Settings } from "./setting-table.ts";
 import { requireSetting } from "./settings.ts";
 import { parseValue, type ValueType } from "./values.ts";
 
 const RPC_TIMEOUT_MS = 30_000;
-
-export type Environment = Readonly<Record<string, string | undefined>>;
-
-/** By their names in camel case, as typed. */
-export type Flags = Readonly<Record<string, string | string[] | boolean | undefined>>;
-
-/** What the command line needs of the process that it runs in. */
-export interface Host {
-  env: Environment;
-  stdout: { write(text: string): unknown };
-  stderr: { write(text: string): unknown; isTTY?: boolean };
-}
 
 export type Wallet = Client<HttpTransport, undefined, Account>;
 

@@ -2,7 +2,7 @@ import { inspect } from "node:util";
 import { BtcRelayError } from "../common/errors.ts";
 import { scrub } from "../common/redact.ts";
 import { messageOf, printable } from "../common/text.ts";
-import type { Host } from "./context.ts";
+import type { Host } from "./host.ts";
 
 const MAX_LINE = 1000;
 

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { Command, CommanderError, Option } from "commander";
 import { COMMANDS, GLOBAL_FLAGS, type CommandSpec, type FlagSpec } from "./command-table.ts";
-import type { Flags, Host } from "./context.ts";
+import type { Flags, Host } from "./host.ts";
 
 /** Runs one command line, and gives its exit code: 0 for success, 1 for failure, 2 for bad usage. */
 export async function runProgram(argv: readonly string[], host: Host): Promise<number> {

@@ -1,6 +1,20 @@
 import { isAbsolute, resolve } from "node:path";
-import { amount, duration, watches } from "./run-values.ts";
-import { address, boolean, height, httpUrl, integer, list, network, oneOf, text, type ValueType } from "./values.ts";
+import { amount, duration } from "./quantities.ts";
+import { watches } from "./run-values.ts";
+import {
+  address,
+  boolean,
+  height,
+  httpUrl,
+  integer,
+  list,
+  network,
+  oneOf,
+  path,
+  sourceUrl,
+  text,
+  type ValueType,
+} from "./values.ts";
 
 export interface SettingSpec<Value = unknown> {
   /** In the config file: `rpc`, or `run.poll` for `poll` under `[run]`. */
@@ -18,11 +32,14 @@ export interface SettingSpec<Value = unknown> {
 /** A comma or a space inside a password or a path parts nothing. */
 const BEFORE_URL = /[\s,]+(?=[a-z\d+]+:\/\/|file:|$)/i;
 
-const asFile = (path: string, folder: string): string => resolve(folder, path);
+/** Nor does a space beside a watch's `=`. */
+const BETWEEN_WATCHES = /(?<![\s=])[\s,]+(?![\s=])/;
+
+const asFile = (file: string, folder: string): string => resolve(folder, file);
 
 function asSource(url: string, folder: string): string {
-  const path = /^file:(?!\/\/)(.+)/i.exec(url)?.[1];
-  return path === undefined || isAbsolute(path) ? url : `file:${folder}/${path}`;
+  const file = /^file:(?!\/\/)(.+)/i.exec(url)?.[1];
+  return file === undefined || isAbsolute(file) ? url : `file:${folder}/${file}`;
 }
 
 /** Every setting, under its flag's name in camel case. A command applies its own defaults. */
@@ -32,31 +49,35 @@ export const SETTINGS = {
   source: {
     key: "source",
     env: "BTC_RELAY_SOURCE",
-    type: list(text),
+    type: list(sourceUrl),
     repeatable: true,
     separator: BEFORE_URL,
     locate: asSource,
   },
   quorum: { key: "quorum", env: "BTC_RELAY_QUORUM", type: integer(1, 100) },
   network: { key: "network", env: "BTC_RELAY_NETWORK", type: network },
-  cookie: { key: "cookie", env: "BTC_RELAY_COOKIE", type: text, locate: asFile },
-  keystore: { key: "keystore", env: "BTC_RELAY_KEYSTORE", type: text, locate: asFile },
-  passwordFile: { key: "password-file", env: "BTC_RELAY_PASSWORD_FILE", type: text, locate: asFile },
+  cookie: { key: "cookie", env: "BTC_RELAY_COOKIE", type: path, locate: asFile },
+  keystore: { key: "keystore", env: "BTC_RELAY_KEYSTORE", type: path, locate: asFile },
+  passwordFile: { key: "password-file", env: "BTC_RELAY_PASSWORD_FILE", type: path, locate: asFile },
   maxBatch: { key: "max-batch", env: "BTC_RELAY_MAX_BATCH", type: integer(1, 1600) },
   requests: { key: "requests", env: "BTC_RELAY_REQUESTS", type: address },
   http: { key: "http", env: "BTC_RELAY_HTTP", type: text },
   allowHost: { key: "allow-host", env: "BTC_RELAY_ALLOW_HOST", type: list(text), repeatable: true },
   timeout: { key: "timeout", env: "BTC_RELAY_TIMEOUT", type: duration(0.1, 3600) },
 
-  watch: { key: "run.watch", env: "BTC_RELAY_WATCH", type: watches, repeatable: true },
+  watch: { key: "run.watch", env: "BTC_RELAY_WATCH", type: watches, repeatable: true, separator: BETWEEN_WATCHES },
   from: { key: "run.from", env: "BTC_RELAY_FROM", type: height },
   answerFree: { key: "run.answer-free", env: "BTC_RELAY_ANSWER_FREE", type: boolean },
-  state: { key: "run.state", env: "BTC_RELAY_STATE", type: text, locate: asFile },
+  state: { key: "run.state", env: "BTC_RELAY_STATE", type: path, locate: asFile },
   poll: { key: "run.poll", env: "BTC_RELAY_POLL", type: duration(0.01, 3600) },
   minBatch: { key: "run.min-batch", env: "BTC_RELAY_MIN_BATCH", type: integer(1, 1600) },
   maxWait: { key: "run.max-wait", env: "BTC_RELAY_MAX_WAIT", type: duration(0) },
   standby: { key: "run.standby", env: "BTC_RELAY_STANDBY", type: duration(0) },
-  maxFee: { key: "run.max-fee", env: "BTC_RELAY_MAX_FEE", type: amount("a number of gwei above 0", 9, 1n) },
+  maxFee: {
+    key: "run.max-fee",
+    env: "BTC_RELAY_MAX_FEE",
+    type: amount("a number of gwei above 0", "gwei", { least: 1n }),
+  },
   replaceAfter: { key: "run.replace-after", env: "BTC_RELAY_REPLACE_AFTER", type: duration(0.1, 3600) },
   targetGas: { key: "run.target-gas", env: "BTC_RELAY_TARGET_GAS", type: integer(10_000, 16_777_216) },
   attempts: { key: "run.attempts", env: "BTC_RELAY_ATTEMPTS", type: integer(1, 100) },
@@ -67,7 +88,7 @@ export const SETTINGS = {
   minBalance: {
     key: "run.min-balance",
     env: "BTC_RELAY_MIN_BALANCE",
-    type: amount("an amount of the chain's coin, such as 0.01", 18, 0n),
+    type: amount("an amount of the chain's coin, such as 0.01", "ether"),
   },
   logLevel: { key: "run.log-level", env: "BTC_RELAY_LOG_LEVEL", type: oneOf(["debug", "info", "warn", "error"]) },
 } satisfies Record<string, SettingSpec>;

@@ -1,10 +1,18 @@
 import { z } from "zod";
 import { messageOf, printable } from "../../common/text.ts";
-import { fromHex } from "../bytes.ts";
+import { fromHex, type Hex } from "../bytes.ts";
 import { MalformedDataError } from "../errors.ts";
 import { tryParseHash } from "../hash.ts";
 import type { Hash, Inclusion, MerkleBranch } from "../types.ts";
-import type { WitnessJson } from "./witness.ts";
+
+/** What our own format adds, under the key `witness`, to the proof of a txid. */
+export interface WitnessJson {
+  wtxid: Hash;
+  /** With its witness. */
+  rawTx: Hex;
+  siblings: Hex;
+  reservedValue: Hex;
+}
 
 /** What a format says of one transaction. Every format has the branch; a source must give the rest. */
 export interface PartialProof extends MerkleBranch {

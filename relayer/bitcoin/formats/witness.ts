@@ -1,21 +1,11 @@
 import { z } from "zod";
-import { fromHex, type Hex, toHex } from "../bytes.ts";
+import { fromHex, toHex } from "../bytes.ts";
 import { MalformedDataError } from "../errors.ts";
 import { fromWireHash, hash256, HASH_SIZE } from "../hash.ts";
 import type { ProvenTx } from "../proof.ts";
 import { stripWitness, txidOf } from "../transaction.ts";
-import type { Hash } from "../types.ts";
 import type { ProvenWitness } from "../witness.ts";
-import { hashField, hexField } from "./fields.ts";
-
-/** What our own format adds, under the key `witness`, to the proof of a txid. */
-export interface WitnessJson {
-  wtxid: Hash;
-  /** With its witness. */
-  rawTx: Hex;
-  siblings: Hex;
-  reservedValue: Hex;
-}
+import { hashField, hexField, type WitnessJson } from "./fields.ts";
 
 export const witnessField = z
   .object(

@@ -1,18 +1,18 @@
 import { toHex } from "../../bitcoin/bytes.ts";
-import { tryParseHash } from "../../bitcoin/hash.ts";
 import { decodeHeader } from "../../bitcoin/header.ts";
 import { formatBits } from "../../bitcoin/target.ts";
 import type { Hash } from "../../bitcoin/types.ts";
+import { findBlockId } from "../../common/pasted.ts";
 import { findRecentHeight, getRelayHeader, type RelayHeader } from "../../evm/get-relay-header.ts";
 import { readHeader } from "../../sources/blocks.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import type { Context } from "../context.ts";
 import { formatTime, table } from "../format.ts";
-import { height, parseValue, valueType } from "../values.ts";
+import { parseValue, valueType } from "../values.ts";
 
 const heightOrHash = valueType(
   "a height, or a hash of 64 hex digits",
-  (value) => tryParseHash(value) ?? height.safeParse(value).data,
+  (value) => findBlockId(value) as Hash | number | undefined,
 );
 
 export async function run(context: Context): Promise<void> {

@@ -3,14 +3,17 @@ import { proveTx } from "../../evm/prove-tx.ts";
 import { relayTx } from "../../evm/relay-tx.ts";
 import type { Context } from "../context.ts";
 import { formatCost, table } from "../format.ts";
-import { address, hash, height as blockHeight, parseValue } from "../values.ts";
+import { checkTargets } from "../targets.ts";
+import { hash, height as blockHeight, parseValue, typedTarget } from "../values.ts";
 
 export async function run(context: Context): Promise<void> {
   const txid = parseValue("the txid", hash, context.args[0]);
   const height = context.flag("height", blockHeight);
-  const target = parseValue("--target", address, context.flags.target);
+  const typed = parseValue("--target", typedTarget, context.flags.target);
+  const { target } = typed;
   const wallet = await context.getWallet();
   const { relay, source } = await context.getRelayAndSource();
+  await checkTargets(wallet, [typed], (message) => context.output.warn(message));
 
   const proven = await proveTx(wallet, { relay, source, txid, height });
   // The example's ABI has the errors of BitcoinTxReceiver, which most targets inherit.

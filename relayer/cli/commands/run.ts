@@ -21,6 +21,7 @@ import { preferSmallToFast } from "../heap.ts";
 import { readListenOptions } from "../serve-page.ts";
 import { identify, relayerSettings, statePath } from "../service.ts";
 import { connectPatiently } from "../start.ts";
+import { checkTargets } from "../targets.ts";
 
 interface Connected {
   relay: RelayInfo;
@@ -62,6 +63,7 @@ export async function run(context: Context): Promise<void> {
   const connect = async (): Promise<Connected> => {
     const { relay, source } = await context.getRelayAndSource(monitor.sourceCallbacks);
     for (const { address } of watches) addressToScript(address, relay.network);
+    await checkTargets(client, watches, (message) => logger.warn(message));
     const requests = given.requests && (await getRequestsInfo(client, { requests: given.requests }));
     if (requests) requireSameRelay(requests, relay.address);
     await introduceSource(source, relay);

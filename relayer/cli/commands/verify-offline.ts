@@ -6,12 +6,12 @@ import { spendsOutpoint, validHeaderChain } from "../../bitcoin/checks.ts";
 import { EPOCH_LENGTH } from "../../bitcoin/consensus.ts";
 import { MAX_PROOF_BYTES } from "../../bitcoin/formats/names.ts";
 import { parseProof } from "../../bitcoin/formats/parse.ts";
-import { tryParseHash } from "../../bitcoin/hash.ts";
 import { headerAt } from "../../bitcoin/header.ts";
 import { type ProvenTx, toInclusion, toProvenTx } from "../../bitcoin/proof.ts";
 import type { Hash, Network } from "../../bitcoin/types.ts";
 import { BtcRelayError, UsageError } from "../../common/errors.ts";
 import { readBinaryFile } from "../../common/files.ts";
+import { findAddress } from "../../common/pasted.ts";
 import { readCheckpoint } from "../../sources/checkpoint.ts";
 import { isSourceError, SourceError } from "../../sources/errors.ts";
 import { readNetwork } from "../../sources/network.ts";
@@ -19,7 +19,8 @@ import { readProof } from "../../sources/resolve-proof.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import type { Context } from "../context.ts";
 import { counted, grouped } from "../format.ts";
-import { list, valueType } from "../values.ts";
+import { readSatoshis } from "../quantities.ts";
+import { hash, list, valueType } from "../values.ts";
 
 export interface OfflineRequest {
   txid: Hash | undefined;
@@ -38,14 +39,16 @@ const work = valueType("a number of hashes, such as 1000000, 5e23 or 0xf4240", (
 });
 
 const payment = valueType("ADDRESS=SATOSHIS, or 0xSCRIPT=SATOSHIS", (value) => {
-  const [, payee, satoshis] =
-    /^(0x(?:[\da-f]{2})*|(?!0x)[\da-z]+)\s*=\s*(\d{1,16}|\d{1,3}(?:[,_]\d{3}){1,5})$/i.exec(value) ?? [];
-  return payee && satoshis ? { payee, satoshis: BigInt(satoshis.replace(/[,_]/g, "")) } : undefined;
+  const at = value.lastIndexOf("=");
+  const payee = findAddress(value.slice(0, at));
+  if (at === -1 || !/^(0x([\da-f]{2})*|(?!0x)[\da-z]+)$/i.test(payee)) return undefined;
+  const satoshis = readSatoshis(value.slice(at + 1).trim());
+  return typeof satoshis === "bigint" ? { payee, satoshis } : satoshis;
 });
 
 const outpoint = valueType("TXID:INDEX", (value) => {
-  const [, id, index] = /^(\w+)\s*:\s*(\d{1,10})$/.exec(value) ?? [];
-  const txid = tryParseHash(id);
+  const [, id, index] = /^(\S+)\s*:\s*(\d{1,10})$/.exec(value) ?? [];
+  const txid = hash.safeParse(id).data;
   return txid && { txid, index: Number(index) };
 });
 

@@ -1,6 +1,7 @@
 import { MAX_PROOF_BYTES } from "../../bitcoin/formats/names.ts";
 import { parseProof } from "../../bitcoin/formats/parse.ts";
-import { joinWitness, splitWitness, type WitnessJson } from "../../bitcoin/formats/witness.ts";
+import type { WitnessJson } from "../../bitcoin/formats/fields.ts";
+import { joinWitness, splitWitness } from "../../bitcoin/formats/witness.ts";
 import { type ProvenTx, toInclusion } from "../../bitcoin/proof.ts";
 import type { Hash } from "../../bitcoin/types.ts";
 import { UsageError } from "../../common/errors.ts";
@@ -16,7 +17,7 @@ import { addWitness, readWitnessProof } from "../../sources/resolve-witness.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import type { Context } from "../context.ts";
 import { counted } from "../format.ts";
-import { hash, height as blockHeight, integer, parseValue, text } from "../values.ts";
+import { hash, height as blockHeight, integer, parseValue, path as filePath } from "../values.ts";
 import { verifyOffline } from "./verify-offline.ts";
 
 interface Request {
@@ -32,7 +33,7 @@ type Verdict = VerifyTxResult & { height: number; wtxid?: Hash };
 
 export async function run(context: Context): Promise<void> {
   const txid = context.args[0] === undefined ? undefined : parseValue("the txid", hash, context.args[0]);
-  const path = context.flag("proof", text);
+  const path = context.flag("proof", filePath);
   const request = {
     txid,
     height: context.flag("height", blockHeight),

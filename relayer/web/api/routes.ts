@@ -5,7 +5,7 @@ import { UsageError } from "../../common/errors.ts";
 import { printable } from "../../common/text.ts";
 import { writeProof } from "../../evm/write-proof.ts";
 import { createCache } from "../cache.ts";
-import { findBlockId, findHash, readHeight } from "../input.ts";
+import { findBlockId, findHash, readHeight } from "../../common/pasted.ts";
 import { createQueue, type Queue, type QueueLimits } from "../queue.ts";
 import type { ApiContext } from "./context.ts";
 import { lookUpHeader } from "./header.ts";

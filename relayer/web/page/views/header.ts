@@ -1,5 +1,5 @@
 import type { HeaderJson } from "../../api-types.ts";
-import { findBlockId } from "../../input.ts";
+import { findBlockId } from "../../../common/pasted.ts";
 import { getJson, toProblem } from "../api.ts";
 import { type Child, fill, h } from "../dom.ts";
 import { count, date, number } from "../format.ts";

@@ -1,5 +1,5 @@
 import type { ProofJson, StatusJson } from "../../api-types.ts";
-import { findHash, readHeight } from "../../input.ts";
+import { findHash, readHeight } from "../../../common/pasted.ts";
 import { getJson, poll, toProblem } from "../api.ts";
 import { type Child, fill, h, slot } from "../dom.ts";
 import { bitcoins, count, date, number } from "../format.ts";

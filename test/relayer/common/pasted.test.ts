@@ -1,9 +1,9 @@
 import { expect } from "chai";
-import { findBlockId, findHash, readHeight } from "../../../relayer/web/input.ts";
+import { findBlockId, findHash, readHeight } from "../../../relayer/common/pasted.ts";
 
 const TXID = "f4184fc596403b9d638783cf57adfe4c75c605f6356fbc91338530e9831e9e16";
 
-describe("what people paste into the page", () => {
+describe("what people paste", () => {
   it("finds a hash however it is written, and in explorers' links", () => {
     const forms = [
       TXID,

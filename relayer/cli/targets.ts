@@ -1,0 +1,44 @@
+// A target is typed by hand, and whatever is delivered to a wrong one is paid for in vain.
+import type { Address, Client } from "viem";
+import { getCode } from "viem/actions";
+import { UsageError } from "../common/errors.ts";
+import { explained } from "../evm/errors.ts";
+import type { TypedTarget } from "./values.ts";
+
+/** How many targets are looked up at once. */
+const CONCURRENCY = 8;
+
+/** The distinct targets that have no code, those whose checksum fails first. */
+export async function findEmptyTargets(client: Client, typed: readonly TypedTarget[]): Promise<TypedTarget[]> {
+  const failing = new Set(typed.filter(({ checksumFails }) => checksumFails).map(({ target }) => target));
+  const targets = [...new Set([...failing, ...typed.map(({ target }) => target)])];
+  const isEmpty = async (address: Address): Promise<boolean> =>
+    !(await explained(client, getCode(client, { address })));
+
+  const empty: TypedTarget[] = [];
+  for (let i = 0; i < targets.length; i += CONCURRENCY) {
+    const some = targets.slice(i, i + CONCURRENCY);
+    const verdicts = await Promise.all(some.map(isEmpty));
+    empty.push(...some.filter((_, j) => verdicts[j]).map((target) => ({ target, checksumFails: failing.has(target) })));
+  }
+  return empty;
+}
+
+/**
+ * Warns of each target that has no code, since it may be deployed later.
+ * @throws UsageError for one whose mixed-case checksum fails too.
+ */
+export async function checkTargets(
+  client: Client,
+  typed: readonly TypedTarget[],
+  warn: (message: string) => void,
+): Promise<void> {
+  for (const { target, checksumFails } of await findEmptyTargets(client, typed)) {
+    if (checksumFails) {
+      throw new UsageError(`target ${target.toLowerCase()} has no code, and its mixed-case checksum fails`, {
+        hint: "Check it for a mistyped character.",
+      });
+    }
+    warn(`target ${target} has no code, so nothing can be delivered to it until it is deployed`);
+  }
+}
