@@ -57,6 +57,7 @@ export {
 export { btcRelayAbi, btcRelayBytecode } from "./evm/generated/BtcRelay.ts";
 export { btcRelayLiteAbi, btcRelayLiteBytecode } from "./evm/generated/BtcRelayLite.ts";
 export { headerRequestsAbi, headerRequestsBytecode } from "./evm/generated/HeaderRequests.ts";
+export { bitcoinWatchListAbi } from "./evm/generated/IBitcoinWatchList.ts";
 export { relayAbi } from "./evm/generated/IBtcRelay.ts";
 export { btcRelayClassicAbi } from "./evm/generated/IBtcRelayClassic.ts";
 

@@ -23,6 +23,7 @@ const SHIPPED: Shipped[] = [
   { source: "BtcRelay", as: "btcRelay", abi: withoutClassicCalls },
   { source: "BtcRelayLite", as: "btcRelayLite" },
   { source: "interfaces/IBtcRelayClassic", as: "btcRelayClassic" },
+  { source: "interfaces/IBitcoinWatchList", as: "bitcoinWatchList" },
   { source: "HeaderRequests", as: "headerRequests" },
   { source: "examples/PaymentLedger", as: "paymentLedger" },
   { source: "examples/WitnessVerifier", as: "witnessVerifier" },
