@@ -1,11 +1,11 @@
 // The gas of whole HeaderRequests transactions, for a plain account unless said, on relays that want 6 confirmations.
 import { fileURLToPath } from "node:url";
 import type { ContractFunctionArgs, ContractFunctionName } from "viem";
-import { deployRelay } from "../relayer/evm/deploy-relay.ts";
+import { deployRelay } from "../relayer/evm/actions/deploy-relay.ts";
 import { headerRequestsAbi } from "../relayer/evm/generated/HeaderRequests.ts";
-import type { RelayKind } from "../relayer/evm/get-relay-info.ts";
+import type { RelayKind } from "../relayer/evm/relay/get-relay-info.ts";
 import { deployRequests } from "../relayer/evm/requests/deploy-requests.ts";
-import { syncRelay } from "../relayer/evm/sync-relay.ts";
+import { syncRelay } from "../relayer/evm/sync/sync-relay.ts";
 import { type Anvil, createRegtestChain, startAnvil } from "../relayer/testing/index.ts";
 
 type Writes = "payable" | "nonpayable";

@@ -1,7 +1,7 @@
 // The gas of reading a transaction and of proving its witness, through the example contracts that the package ships.
 import { Transaction } from "bitcoinjs-lib";
 import { encodeDeployData, encodeFunctionData, type Hex, toHex } from "viem";
-import { deployContract } from "../relayer/evm/deploy-contract.ts";
+import { deployContract } from "../relayer/evm/actions/deploy-contract.ts";
 import { paymentLedgerAbi, paymentLedgerBytecode } from "../relayer/evm/generated/PaymentLedger.ts";
 import { witnessVerifierAbi, witnessVerifierBytecode } from "../relayer/evm/generated/WitnessVerifier.ts";
 import { deployRelay, proveTx, proveWitness, relayAbi, relayTx, syncRelay } from "../relayer/index.ts";

@@ -1,8 +1,8 @@
 // The peak memory of `btc-relay sync`, for a short run of headers and a long one.
 import { execFile } from "node:child_process";
 import { promisify } from "node:util";
-import { deployRelay } from "../relayer/evm/deploy-relay.ts";
-import { RELAY_KINDS, type RelayKind } from "../relayer/evm/get-relay-info.ts";
+import { deployRelay } from "../relayer/evm/actions/deploy-relay.ts";
+import { RELAY_KINDS, type RelayKind } from "../relayer/evm/relay/get-relay-info.ts";
 import { startAnvil } from "../relayer/testing/anvil.ts";
 import { createRegtestChain, type RegtestChain } from "../relayer/testing/regtest-chain.ts";
 import { startBitcoind } from "../test/support/stand-ins/bitcoind.ts";

@@ -1,25 +1,25 @@
 // The SDK's public surface. A name that is listed here is kept.
 
 // Actions: `action(client, parameters)`, for either kind of relay.
-export { deployRelay, type DeployRelayParameters, type DeployRelayResult } from "./evm/deploy-relay.ts";
-export { findCommonAncestor, type FindCommonAncestorParameters } from "./evm/find-common-ancestor.ts";
-export { getRelayHeader, type GetRelayHeaderParameters, type RelayHeader } from "./evm/get-relay-header.ts";
+export { deployRelay, type DeployRelayParameters, type DeployRelayResult } from "./evm/actions/deploy-relay.ts";
+export { findCommonAncestor, type FindCommonAncestorParameters } from "./evm/sync/find-common-ancestor.ts";
+export { getRelayHeader, type GetRelayHeaderParameters, type RelayHeader } from "./evm/actions/get-relay-header.ts";
 export {
   getRelayInfo,
   type GetRelayInfoParameters,
   type Relay,
   type RelayInfo,
   type RelayKind,
-} from "./evm/get-relay-info.ts";
-export { getRelayStatus, type GetRelayStatusParameters, type RelayStatus } from "./evm/get-relay-status.ts";
-export { buildProof, type BuildProofParameters, proveTx, type ProveTxParameters } from "./evm/prove-tx.ts";
-export { buildWitnessProof, proveWitness } from "./evm/prove-witness.ts";
-export { relayTx, type RelayTxParameters, type RelayTxResult } from "./evm/relay-tx.ts";
-export { type SyncProgress, syncRelay, type SyncRelayParameters, type SyncRelayResult } from "./evm/sync-relay.ts";
-export { verifyTx, type VerifyTxParameters, type VerifyTxResult } from "./evm/verify-tx.ts";
-export { verifyWitness, type VerifyWitnessParameters, type VerifyWitnessResult } from "./evm/verify-witness.ts";
-export type { Relation } from "./evm/compare-chains.ts";
-export type { Send, SendRequest } from "./evm/send.ts";
+} from "./evm/relay/get-relay-info.ts";
+export { getRelayStatus, type GetRelayStatusParameters, type RelayStatus } from "./evm/actions/get-relay-status.ts";
+export { buildProof, type BuildProofParameters, proveTx, type ProveTxParameters } from "./evm/actions/prove-tx.ts";
+export { buildWitnessProof, proveWitness } from "./evm/actions/prove-witness.ts";
+export { relayTx, type RelayTxParameters, type RelayTxResult } from "./evm/actions/relay-tx.ts";
+export { type SyncProgress, syncRelay, type SyncRelayParameters, type SyncRelayResult } from "./evm/sync/sync-relay.ts";
+export { verifyTx, type VerifyTxParameters, type VerifyTxResult } from "./evm/actions/verify-tx.ts";
+export { verifyWitness, type VerifyWitnessParameters, type VerifyWitnessResult } from "./evm/actions/verify-witness.ts";
+export type { Relation } from "./evm/sync/compare-chains.ts";
+export type { Send, SendRequest } from "./evm/sender/send.ts";
 
 // Header requests.
 export {
@@ -69,7 +69,7 @@ export type { BitcoinSource, Payment } from "./sources/source.ts";
 
 // Proof formats.
 export type { ProofFormat } from "./bitcoin/formats/names.ts";
-export { writeProof, type WriteProofOptions } from "./evm/write-proof.ts";
+export { writeProof, type WriteProofOptions } from "./evm/actions/write-proof.ts";
 export { readProof, type ReadProofOptions } from "./sources/resolve-proof.ts";
 export { readWitnessProof } from "./sources/resolve-witness.ts";
 

@@ -2,7 +2,7 @@ import { type Account, type Client, createClient, http, type HttpTransport } fro
 import { UsageError } from "../common/errors.ts";
 import { secretsOfUrl } from "../common/redact.ts";
 import { messageOf } from "../common/text.ts";
-import { getRelayInfo, type RelayInfo } from "../evm/get-relay-info.ts";
+import { getRelayInfo, type RelayInfo } from "../evm/relay/get-relay-info.ts";
 import type { OpenSourcesOptions } from "../sources/open.ts";
 import type { BitcoinSource } from "../sources/source.ts";
 import { loadAccount } from "./account.ts";

@@ -2,8 +2,8 @@
 import type { Address } from "viem";
 import type { BlockRef, Hash } from "../bitcoin/types.ts";
 import { sleep } from "../common/retry.ts";
-import type { RelayInfo } from "../evm/get-relay-info.ts";
-import { syncRelay } from "../evm/sync-relay.ts";
+import type { RelayInfo } from "../evm/relay/get-relay-info.ts";
+import { syncRelay } from "../evm/sync/sync-relay.ts";
 import { readBlockRef } from "../sources/blocks.ts";
 import type { BitcoinSource } from "../sources/source.ts";
 import type { Anvil } from "../testing/anvil.ts";

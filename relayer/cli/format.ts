@@ -1,7 +1,7 @@
 // Figures and tables for people. Heights are never grouped, so that they can be pasted.
 import { formatEther } from "viem/utils";
-import type { Relation } from "../evm/compare-chains.ts";
-import type { Cost } from "../evm/send.ts";
+import type { Relation } from "../evm/sync/compare-chains.ts";
+import type { Cost } from "../evm/sender/send.ts";
 
 export function grouped(value: number | bigint): string {
   return value.toLocaleString("en-US");

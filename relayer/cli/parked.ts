@@ -1,6 +1,6 @@
 import type { Address } from "viem";
 import type { Hash } from "../bitcoin/types.ts";
-import type { RelayInfo } from "../evm/get-relay-info.ts";
+import type { RelayInfo } from "../evm/relay/get-relay-info.ts";
 import { isParked, PAYMENTS, paymentsFormat } from "../service/payments/state.ts";
 import { assertSameRelay, isSameRelay, readStateFile } from "../service/state/state-file.ts";
 import type { Context } from "./context.ts";

@@ -2,7 +2,7 @@
 import type { Client } from "viem";
 import { getChainId } from "viem/actions";
 import { explained } from "../evm/errors.ts";
-import type { RelayInfo } from "../evm/get-relay-info.ts";
+import type { RelayInfo } from "../evm/relay/get-relay-info.ts";
 import { type RelayerSettings, withDefaults } from "../service/settings.ts";
 import { DEFAULT_STATE_FILE, type RelayIdentity } from "../service/state/state-file.ts";
 import type { Settings } from "./setting-table.ts";

@@ -5,7 +5,7 @@ import { sleep } from "../common/retry.ts";
 import { messageOf } from "../common/text.ts";
 import { EvmError, RelayNotFoundError } from "../evm/errors.ts";
 import { RequestsNotFoundError } from "../evm/requests/get-requests-info.ts";
-import { httpStatus, isTurnedAway, nodeMessage } from "../evm/sender/node-errors.ts";
+import { httpStatus, isTurnedAway, nodeMessage } from "../evm/node/errors.ts";
 import { StateFileError } from "../service/state/state-file.ts";
 import { isSourceError } from "../sources/errors.ts";
 

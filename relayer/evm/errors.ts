@@ -2,7 +2,7 @@ import type { Abi, Address, Client, Hex } from "viem";
 import { BtcRelayError, type BtcRelayErrorOptions } from "../common/errors.ts";
 import { redactUrl, scrub, secretsOfUrl } from "../common/redact.ts";
 import { printable } from "../common/text.ts";
-import { decodeRevert, type Revert } from "./revert.ts";
+import { decodeRevert, type Revert } from "./relay/revert.ts";
 
 /** A block that was asked for by its hash is not where it was looked for. */
 export class HeaderNotFoundError extends BtcRelayError {

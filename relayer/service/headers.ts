@@ -1,5 +1,5 @@
-import { readReorgPending } from "../evm/read-relay.ts";
-import { type SyncProgress, syncRelay } from "../evm/sync-relay.ts";
+import { readReorgPending } from "../evm/relay/read-relay.ts";
+import { type SyncProgress, syncRelay } from "../evm/sync/sync-relay.ts";
 import { readBlockRef } from "../sources/blocks.ts";
 import type { Round } from "./job.ts";
 import type { Runtime } from "./runtime.ts";

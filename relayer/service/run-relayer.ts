@@ -2,27 +2,25 @@ import { formatEther } from "viem";
 import { getBalance } from "viem/actions";
 import { sleep } from "../common/retry.ts";
 import { createHeaderTask } from "./headers.ts";
-import type { Job, JobContext, JobRunner, Round } from "./job.ts";
+import type { Job, JobRunner, Round } from "./job.ts";
 import type { Runtime } from "./runtime.ts";
-import type { StateFile } from "./state/state-file.ts";
 import { createStep, failureDelay } from "./step.ts";
 import { createTipReader } from "./tips.ts";
 
 export interface RunRelayerParameters {
   jobs?: readonly Job[] | undefined;
-  /** Already bound. Needed by a job that keeps state. */
-  state?: StateFile | undefined;
 }
 
 /** Once asked to stop, the round in hand has this long: less than Docker waits. Cutting it off is safe, as a crash is. */
 const STOP_TIMEOUT_MS = 8_000;
 
 /** Keeps the relay level and runs the jobs until the runtime's signal aborts. Only a fault of the state file ends it sooner. */
-export async function runRelayer(runtime: Runtime, { jobs = [], state }: RunRelayerParameters = {}): Promise<void> {
+export async function runRelayer(runtime: Runtime, { jobs = [] }: RunRelayerParameters = {}): Promise<void> {
   const { relay, client, source, monitor, signal } = runtime;
   const { address, kind, network } = relay;
   const runners: [string, JobRunner][] = [];
-  for (const job of jobs) runners.push([job.name, await job.start(jobContext(runtime, job, state))]);
+  for (const job of jobs)
+    runners.push([job.name, await job.start({ ...runtime, logger: runtime.logger.child({ job: job.name }) })]);
   monitor.logger.info(
     { relay: address, kind, network, account: client.account.address, source: source.name },
     "started",
@@ -89,24 +87,5 @@ function createBalanceTask({ client, settings, monitor }: Runtime): (round: Roun
     if (readings.balance < settings.minBalance && !wasLow) {
       logger.warn({ account: address, balance: formatEther(readings.balance) }, "the wallet is nearly empty");
     }
-  };
-}
-
-function jobContext(runtime: Runtime, { name }: Job, state: StateFile | undefined): JobContext {
-  const { client, relay, source, sender, monitor, signal } = runtime;
-  return {
-    client,
-    relay: relay.address,
-    source,
-    send: (request) => sender.send(request),
-    settings: runtime.settings,
-    countHeaders: (count) => monitor.metrics.headers.inc(count),
-    logger: monitor.logger.child({ job: name }),
-    registry: monitor.metrics.registry,
-    signal,
-    openState(format) {
-      if (state === undefined) throw new Error(`the job ${name} needs a state file`);
-      return state.open(name, format);
-    },
   };
 }

@@ -1,3 +1,4 @@
+import type { Logger } from "pino";
 import {
   type Account,
   type Chain,
@@ -11,13 +12,15 @@ import {
 import { parseHash } from "../bitcoin/hash.ts";
 import type { Hash } from "../bitcoin/types.ts";
 import { relayAbi } from "../evm/generated/IBtcRelay.ts";
-import type { RelayInfo } from "../evm/get-relay-info.ts";
-import { costOf } from "../evm/send.ts";
-import { createSender, type Sender, type SenderEvent } from "../evm/sender.ts";
+import type { RelayInfo } from "../evm/relay/get-relay-info.ts";
+import { costOf } from "../evm/sender/send.ts";
+import { createSender, type Sender, type SenderEvent } from "../evm/sender/sender.ts";
 import type { BitcoinSource } from "../sources/source.ts";
-import { withCheckedReplies } from "./checked-client.ts";
+import { withCheckedReplies } from "../evm/node/checked-client.ts";
 import type { Monitor } from "./monitor.ts";
 import type { RelayerSettings } from "./settings.ts";
+import type { StateFormat, StateSection } from "./state/section.ts";
+import type { StateFile } from "./state/state-file.ts";
 
 export interface RuntimeParameters {
   client: Client<Transport, Chain | undefined, Account>;
@@ -27,11 +30,17 @@ export interface RuntimeParameters {
   monitor: Monitor;
   /** Asks the relayer to stop. */
   signal: AbortSignal;
+  /** Already bound. Needed by a job that keeps state. */
+  state?: StateFile | undefined;
 }
 
-/** What the parts of a relayer share. */
+/** The one context that every part of a relayer takes. */
 export interface Runtime extends RuntimeParameters {
   sender: Sender;
+  /** A job's copy labels each line with the job's name. */
+  logger: Logger;
+  /** Opens a section of the state file. One that does not fit `format` is reported as damaged. */
+  openState: <State>(section: string, format: StateFormat<State>) => StateSection<State>;
   /**
    * Of this relayer's transactions: how many were mined, how many of those reverted or called the relay to no visible
    * effect, and the last tip that one set.
@@ -77,6 +86,11 @@ export function createRuntime(parameters: RuntimeParameters): Runtime {
     ...parameters,
     client,
     own,
+    logger,
+    openState(section, format) {
+      if (parameters.state === undefined) throw new Error(`the job ${section} needs a state file`);
+      return parameters.state.open(section, format);
+    },
     sender: createSender(client, { maxFeePerGas, replaceAfterMs, signal, onEvent }),
   };
 }

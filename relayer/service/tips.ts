@@ -1,7 +1,7 @@
 import { headerHash } from "../bitcoin/header.ts";
 import type { BlockRef } from "../bitcoin/types.ts";
 import { sleep } from "../common/retry.ts";
-import { readTip, type RelayTip } from "../evm/read-relay.ts";
+import { readTip, type RelayTip } from "../evm/relay/read-relay.ts";
 import type { Round } from "./job.ts";
 import type { Runtime } from "./runtime.ts";
 

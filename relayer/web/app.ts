@@ -2,7 +2,7 @@ import { type Context, Hono } from "hono";
 import type { Address, Client } from "viem";
 import type { Hash } from "../bitcoin/types.ts";
 import { secretsOfUrl } from "../common/redact.ts";
-import type { Relay } from "../evm/get-relay-info.ts";
+import type { Relay } from "../evm/relay/get-relay-info.ts";
 import type { BitcoinSource } from "../sources/source.ts";
 import type { ErrorCode, ErrorJson } from "./api-types.ts";
 import { type PlacedRelay, readRelay } from "./api/context.ts";

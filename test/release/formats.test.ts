@@ -77,7 +77,7 @@ describe("a saved file of version 1", () => {
     const file = await openStateFile(save("state.json", text));
     try {
       await file.bind(JSON.parse(text).relay);
-      const context = { openState: (format) => file.open("requests", format) };
+      const context = { openState: (section, format) => file.open(section, format) };
       expect(openProgressStore(context, { address: REQUESTS, deployedAt: 1_700_000_000n }).saved).to.deep.equal({
         nextBlock: 120,
         requests: [{ requester: TARGET, height: 30, field: "merkleRoot", reward: 10n ** 18n }],

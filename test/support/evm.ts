@@ -2,12 +2,12 @@ import { expect } from "chai";
 import { type Address, createClient, custom, encodeDeployData } from "viem";
 import { addressToScript } from "../../relayer/bitcoin/address.ts";
 import { toHex } from "../../relayer/bitcoin/bytes.ts";
-import { deployContract } from "../../relayer/evm/deploy-contract.ts";
-import { deployRelay } from "../../relayer/evm/deploy-relay.ts";
+import { deployContract } from "../../relayer/evm/actions/deploy-contract.ts";
+import { deployRelay } from "../../relayer/evm/actions/deploy-relay.ts";
 import { relayAbi } from "../../relayer/evm/generated/IBtcRelay.ts";
 import { paymentLedgerAbi, paymentLedgerBytecode } from "../../relayer/evm/generated/PaymentLedger.ts";
-import type { RelayKind } from "../../relayer/evm/get-relay-info.ts";
-import { syncRelay } from "../../relayer/evm/sync-relay.ts";
+import type { RelayKind } from "../../relayer/evm/relay/get-relay-info.ts";
+import { syncRelay } from "../../relayer/evm/sync/sync-relay.ts";
 import { type Anvil, startAnvil, type StartAnvilOptions } from "../../relayer/testing/anvil.ts";
 import { createRegtestChain, type RegtestChainOptions } from "../../relayer/testing/regtest-chain.ts";
 

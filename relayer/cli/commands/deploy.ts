@@ -1,6 +1,6 @@
-import { deployRelay, safeCheckpointDepth } from "../../evm/deploy-relay.ts";
-import { RELAY_KINDS } from "../../evm/get-relay-info.ts";
-import { MAX_HEADERS } from "../../evm/plan-transaction.ts";
+import { deployRelay, safeCheckpointDepth } from "../../evm/actions/deploy-relay.ts";
+import { RELAY_KINDS } from "../../evm/relay/get-relay-info.ts";
+import { MAX_HEADERS } from "../../evm/sync/plan-transaction.ts";
 import type { Context } from "../context.ts";
 import { counted, formatCost, grouped, table } from "../format.ts";
 import { height as blockHeight, integer, oneOf, valueType } from "../values.ts";

@@ -3,7 +3,7 @@ import { decodeHeader } from "../../bitcoin/header.ts";
 import { formatBits } from "../../bitcoin/target.ts";
 import type { Hash } from "../../bitcoin/types.ts";
 import { findBlockId } from "../../common/pasted.ts";
-import { findRecentHeight, getRelayHeader, type RelayHeader } from "../../evm/get-relay-header.ts";
+import { findRecentHeight, getRelayHeader, type RelayHeader } from "../../evm/actions/get-relay-header.ts";
 import { readHeader } from "../../sources/blocks.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import type { Context } from "../context.ts";

@@ -1,6 +1,6 @@
 import { paymentLedgerAbi } from "../../evm/generated/PaymentLedger.ts";
-import { proveTx } from "../../evm/prove-tx.ts";
-import { relayTx } from "../../evm/relay-tx.ts";
+import { proveTx } from "../../evm/actions/prove-tx.ts";
+import { relayTx } from "../../evm/actions/relay-tx.ts";
 import type { Context } from "../context.ts";
 import { formatCost, table } from "../format.ts";
 import { checkTargets } from "../targets.ts";

@@ -1,7 +1,7 @@
 import type { Hono } from "hono";
 import { addressToScript, checkAddress } from "../../bitcoin/address.ts";
 import { scrub } from "../../common/redact.ts";
-import { introduceSource, type RelayInfo } from "../../evm/get-relay-info.ts";
+import { introduceSource, type RelayInfo } from "../../evm/relay/get-relay-info.ts";
 import { getRequestsInfo, type RequestsInfo, requireSameRelay } from "../../evm/requests/get-requests-info.ts";
 import { createMonitorApp } from "../../service/http.ts";
 import type { Job } from "../../service/job.ts";
@@ -83,10 +83,10 @@ export async function run(context: Context): Promise<void> {
     const onError = (error: unknown): void => monitor.reportError(error, { job: "http" });
     pages.push(createWebApp({ client: context.getClient(), ...chains, requests: given.requests, secrets, onError }));
   }
-  const runtime = createRuntime({ client, ...chains, settings, monitor, signal });
+  const runtime = createRuntime({ client, ...chains, settings, monitor, signal, state });
   const jobs: Job[] = [];
   if (state !== undefined && watches.length > 0) jobs.push(paymentsJob(runtime, watches, state.path));
   if (requests) jobs.push(requestsJob({ relay: chains.relay, requests, answerFree: given.answerFree }));
   preferSmallToFast();
-  await runRelayer(runtime, { jobs, state });
+  await runRelayer(runtime, { jobs });
 }

@@ -1,5 +1,5 @@
 import { messageOf } from "../../common/text.ts";
-import { introduceSource } from "../../evm/get-relay-info.ts";
+import { introduceSource } from "../../evm/relay/get-relay-info.ts";
 import { getRequestsInfo, requireSameRelay } from "../../evm/requests/get-requests-info.ts";
 import type { Context } from "../context.ts";
 import { readListenOptions, servePage, untilAborted } from "../serve-page.ts";

@@ -1,6 +1,6 @@
 import { formatBits } from "../../bitcoin/target.ts";
 import { printable } from "../../common/text.ts";
-import { getRelayStatus } from "../../evm/get-relay-status.ts";
+import { getRelayStatus } from "../../evm/actions/get-relay-status.ts";
 import type { Context } from "../context.ts";
 import { counted, describeRelation, formatTime, table } from "../format.ts";
 import { readParked } from "../parked.ts";

@@ -1,5 +1,5 @@
-import { roughGas } from "../../evm/plan-transaction.ts";
-import { syncRelay, type SyncProgress, type SyncRelayResult } from "../../evm/sync-relay.ts";
+import { roughGas } from "../../evm/sync/plan-transaction.ts";
+import { syncRelay, type SyncProgress, type SyncRelayResult } from "../../evm/sync/sync-relay.ts";
 import type { Context } from "../context.ts";
 import { counted, describeRelation, formatCost, grouped } from "../format.ts";
 import { height as blockHeight } from "../values.ts";

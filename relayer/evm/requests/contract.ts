@@ -4,8 +4,8 @@ import { readContract } from "viem/actions";
 import { parseEventLogs } from "viem/utils";
 import { EvmError, explained } from "../errors.ts";
 import { headerRequestsAbi } from "../generated/HeaderRequests.ts";
-import { assertSucceeded, plainSend, type Send } from "../send.ts";
-import { estimateGas, getChainLimits, minGas } from "../simulate.ts";
+import { assertSucceeded, plainSend, type Send } from "../sender/send.ts";
+import { estimateGas, getChainLimits, minGas } from "../sender/simulate.ts";
 import { type HeaderField, subjectArgs } from "./fields.ts";
 import type { RequestsInfo } from "./get-requests-info.ts";
 

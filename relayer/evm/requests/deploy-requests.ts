@@ -1,10 +1,10 @@
 import type { Client } from "viem";
 import { encodeDeployData } from "viem/utils";
 import { UsageError } from "../../common/errors.ts";
-import { deployContract, type Deployment } from "../deploy-contract.ts";
+import { deployContract, type Deployment } from "../actions/deploy-contract.ts";
 import { headerRequestsAbi, headerRequestsBytecode } from "../generated/HeaderRequests.ts";
-import { getRelayInfo, type Relay } from "../get-relay-info.ts";
-import type { Send } from "../send.ts";
+import { getRelayInfo, type Relay } from "../relay/get-relay-info.ts";
+import type { Send } from "../sender/send.ts";
 
 const ONE_WEEK = 7 * 86_400;
 

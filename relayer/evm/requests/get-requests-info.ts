@@ -4,7 +4,7 @@ import { getAddress, isAddressEqual } from "viem/utils";
 import { UsageError } from "../../common/errors.ts";
 import { EvmError, explained, explainEvmError, isContractError } from "../errors.ts";
 import { headerRequestsAbi } from "../generated/HeaderRequests.ts";
-import { isUndecodable } from "../get-relay-info.ts";
+import { isUndecodable } from "../relay/get-relay-info.ts";
 
 export class RequestsNotFoundError extends EvmError {
   override name = "RequestsNotFoundError";

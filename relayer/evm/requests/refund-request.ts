@@ -2,7 +2,7 @@ import type { Client, Hex } from "viem";
 import { encodeFunctionData } from "viem/utils";
 import { ContractError, isContractError } from "../errors.ts";
 import { headerRequestsAbi } from "../generated/HeaderRequests.ts";
-import { type Cost, costOf, type Send } from "../send.ts";
+import { type Cost, costOf, type Send } from "../sender/send.ts";
 import { rewardIn, type Subject, write } from "./contract.ts";
 import { type HeaderField, subjectArgs } from "./fields.ts";
 import { getRequestsInfo, type Requests } from "./get-requests-info.ts";

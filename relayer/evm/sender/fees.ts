@@ -1,5 +1,5 @@
 import { type Client, hexToBigInt } from "viem";
-import { nodeMessage } from "./node-errors.ts";
+import { nodeMessage } from "../node/errors.ts";
 
 /** Wei per gas. On a chain without EIP-1559, both are the gas price. */
 export interface Fees {

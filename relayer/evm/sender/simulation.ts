@@ -1,7 +1,7 @@
 import { type Account, type Chain, type Client, isHex, numberToHex, type Transport } from "viem";
 import { EvmError } from "../errors.ts";
-import type { SendRequest } from "../send.ts";
-import { isExecutionFailure, nodeMessage } from "./node-errors.ts";
+import type { SendRequest } from "./send.ts";
+import { isExecutionFailure, nodeMessage } from "../node/errors.ts";
 
 type Wallet = Client<Transport, Chain | undefined, Account>;
 

@@ -2,9 +2,9 @@ import { type Account, type Address, type Client, formatEther, type Hash, type H
 import { BtcRelayError } from "../../common/errors.ts";
 import { printable } from "../../common/text.ts";
 import { InsufficientFundsError, TransactionTooLargeError } from "../errors.ts";
-import type { SendRequest } from "../send.ts";
+import type { SendRequest } from "./send.ts";
 import type { FeeQuote, Fees } from "./fees.ts";
-import { isTurnedAway, nodeMessage, refusalOf } from "./node-errors.ts";
+import { isTurnedAway, nodeMessage, refusalOf } from "../node/errors.ts";
 
 export interface Signed {
   hash: Hash;

@@ -1,7 +1,7 @@
 import { isAddressEqual } from "viem";
 import { getBlockNumber } from "viem/actions";
 import { backoffDelay } from "../../common/retry.ts";
-import { findReceipt, readBlock } from "../../evm/sender/reads.ts";
+import { findReceipt, readBlock } from "../../evm/node/reads.ts";
 import type { StateSection } from "../job.ts";
 import type { Runtime } from "../runtime.ts";
 import { createCourier, type Outcome } from "./courier.ts";

@@ -3,7 +3,7 @@ import { getBlock, getLogs } from "viem/actions";
 import { MAX_FUTURE_TIME } from "../../bitcoin/consensus.ts";
 import { hashToHex } from "../../bitcoin/hash.ts";
 import { relayAbi } from "../../evm/generated/IBtcRelay.ts";
-import { nodeMessage } from "../../evm/sender/node-errors.ts";
+import { nodeMessage } from "../../evm/node/errors.ts";
 import type { TrackedPayment } from "./state.ts";
 
 export interface Delivery {

@@ -1,7 +1,7 @@
 import type { Address } from "viem";
 import { addressToScript, scriptToAddress } from "../../bitcoin/address.ts";
 import type { Network } from "../../bitcoin/types.ts";
-import { SendPostponedError } from "../../evm/sender.ts";
+import { SendPostponedError } from "../../evm/sender/sender.ts";
 import type { Job, Round, StateSection } from "../job.ts";
 import type { Runtime } from "../runtime.ts";
 import { StateFileError } from "../state/state-file.ts";
@@ -37,7 +37,7 @@ export function paymentsJob(runtime: Runtime, given: readonly Watch[], statePath
     name: PAYMENTS,
     async start({ openState, logger }) {
       await acceptRetryRequests(statePath);
-      const state = openState(paymentsFormat);
+      const state = openState(PAYMENTS, paymentsFormat);
       const depths = { confirmations: relay.requiredConfirmations, checkpointHeight: relay.checkpoint.height };
       const deliveries = createDeliveries(runtime, state);
       const count = (status: TrackedPayment["status"]): number =>

@@ -1,8 +1,9 @@
 import { Gauge } from "prom-client";
-import type { RelayInfo } from "../../evm/get-relay-info.ts";
+import type { RelayInfo } from "../../evm/relay/get-relay-info.ts";
 import type { RequestsInfo } from "../../evm/requests/get-requests-info.ts";
 import { createRequestTracker, MAX_TRACKED_REQUESTS } from "../../evm/requests/tracker.ts";
-import type { Job, JobContext, JobRunner, Round } from "../job.ts";
+import type { Job, JobRunner, Round } from "../job.ts";
+import type { Runtime } from "../runtime.ts";
 import { Responder } from "./responder.ts";
 import { openProgressStore } from "./state.ts";
 
@@ -19,20 +20,20 @@ export interface RequestsJobOptions {
 
 /** Answers header requests for their rewards. */
 export function requestsJob(options: RequestsJobOptions): Job {
-  return { name: "requests", start: (context) => start(context, options) };
+  return { name: "requests", start: (runtime) => start(runtime, options) };
 }
 
-function start(context: JobContext, { relay, requests, answerFree = false }: RequestsJobOptions): JobRunner {
-  const { client, logger, registry, signal } = context;
-  const { logRange, evmConfirmations } = context.settings;
+function start(runtime: Runtime, { relay, requests, answerFree = false }: RequestsJobOptions): JobRunner {
+  const { client, logger, monitor, signal } = runtime;
+  const { logRange, evmConfirmations } = runtime.settings;
 
-  const store = openProgressStore(context, requests);
+  const store = openProgressStore(runtime, requests);
   const tracker = createRequestTracker(client, { ...requests, resume: store.saved, logRange, evmConfirmations });
-  const responder = new Responder(context, { requests, relay, tracker, answerFree });
+  const responder = new Responder(runtime, { requests, relay, tracker, answerFree });
   const paidOpen = new Gauge({
     name: "btc_relay_requests_open",
     help: "Header requests that hold a reward.",
-    registers: [registry],
+    registers: [monitor.metrics.registry],
   });
 
   async function pass(round: Round): Promise<void> {

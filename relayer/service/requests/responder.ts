@@ -2,8 +2,8 @@ import { Counter } from "prom-client";
 import { getGasPrice } from "viem/actions";
 import { messageOf } from "../../common/text.ts";
 import { explained, isContractError, TransactionTooLargeError } from "../../evm/errors.ts";
-import type { RelayInfo } from "../../evm/get-relay-info.ts";
-import { readTip } from "../../evm/read-relay.ts";
+import type { RelayInfo } from "../../evm/relay/get-relay-info.ts";
+import { readTip } from "../../evm/relay/read-relay.ts";
 import { isFreeRequestServed, rewardIn } from "../../evm/requests/contract.ts";
 import type { RequestsInfo } from "../../evm/requests/get-requests-info.ts";
 import {
@@ -13,10 +13,11 @@ import {
   type ResponsePlanner,
 } from "../../evm/requests/plan-response.ts";
 import { requestKey, type RequestTracker, type TrackedRequest } from "../../evm/requests/tracker.ts";
-import { costOf } from "../../evm/send.ts";
-import { getChainLimits } from "../../evm/simulate.ts";
+import { costOf } from "../../evm/sender/send.ts";
+import { getChainLimits } from "../../evm/sender/simulate.ts";
 import { isSourceError } from "../../sources/errors.ts";
-import type { JobContext, Round } from "../job.ts";
+import type { Round } from "../job.ts";
+import type { Runtime } from "../runtime.ts";
 
 /** No response is estimated lower, so a reward that does not cover this is not worth a simulation. */
 const LEAST_GAS = 45_000n;
@@ -43,24 +44,25 @@ interface Note {
 
 /** Decides which open requests to answer, and answers them. */
 export class Responder {
-  readonly #context: JobContext;
+  readonly #runtime: Runtime;
   readonly #options: ResponderOptions;
   readonly #answered: Counter;
   readonly #earned: Counter;
   readonly #notes = new Map<string, Note>();
   #notedTip: string | undefined;
 
-  constructor(context: JobContext, options: ResponderOptions) {
-    this.#context = context;
+  constructor(runtime: Runtime, options: ResponderOptions) {
+    this.#runtime = runtime;
     this.#options = options;
-    const counter = (name: string, help: string): Counter => new Counter({ name, help, registers: [context.registry] });
+    const counter = (name: string, help: string): Counter =>
+      new Counter({ name, help, registers: [runtime.monitor.metrics.registry] });
     this.#answered = counter("btc_relay_requests_answered_total", "Header requests that this relayer has answered.");
     this.#earned = counter("btc_relay_rewards_earned_wei_total", "Rewards that those answers have earned.");
   }
 
   /** Goes through `open` in its order, and answers those whose blocks the source has confirmed. */
   async answer(open: readonly TrackedRequest[], round: Round): Promise<void> {
-    const { client, source, settings, signal } = this.#context;
+    const { client, source, settings, signal } = this.#runtime;
     const { requests, relay, answerFree } = this.#options;
     const due = open.filter(
       ({ height, reward }) => (reward > 0n || answerFree) && confirmingHeight(relay, height) <= round.sourceTip.height,
@@ -105,7 +107,7 @@ export class Responder {
 
   /** The response to send; or `undefined`, with a note of why not. */
   async #plan(planner: ResponsePlanner, request: TrackedRequest, price: bigint): Promise<PlannedResponse | undefined> {
-    const { client, logger } = this.#context;
+    const { client, logger } = this.#runtime;
     if (request.reward === 0n && (await isFreeRequestServed(client, planner.requests, request))) {
       this.#options.tracker.close(request);
       return this.#passOver(request);
@@ -129,8 +131,8 @@ export class Responder {
   }
 
   async #send(request: TrackedRequest, plan: PlannedResponse): Promise<void> {
-    const { send, countHeaders, logger } = this.#context;
-    const receipt = await send(plan.transaction).catch((error: unknown) => {
+    const { sender, monitor, logger } = this.#runtime;
+    const receipt = await sender.send(plan.transaction).catch((error: unknown) => {
       // The sender simulates again, and may find that a rival has come first.
       if (isContractError(error)) return undefined;
       throw error;
@@ -141,7 +143,7 @@ export class Responder {
     }
 
     const reward = rewardIn(receipt, "BlockHeaderResponded");
-    countHeaders(plan.submits);
+    monitor.metrics.headers.inc(plan.submits);
     this.#answered.inc();
     this.#earned.inc(Number(reward));
     const { transactionHash } = receipt;

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { HEADER_FIELDS } from "../../evm/requests/fields.ts";
 import type { RequestsInfo } from "../../evm/requests/get-requests-info.ts";
 import type { TrackerProgress } from "../../evm/requests/tracker.ts";
-import type { JobContext } from "../job.ts";
+import type { Runtime } from "../runtime.ts";
 import { addressSchema } from "../state/schemas.ts";
 
 const whole = z.int().nonnegative();
@@ -25,8 +25,12 @@ export interface ProgressStore {
 }
 
 /** The job's section of the state file. All of it can be read again from the chain. */
-export function openProgressStore(context: JobContext, requests: RequestsInfo): ProgressStore {
-  const section = context.openState<z.infer<typeof schema>>({ version: 1, schema, initial: { scan: null } });
+export function openProgressStore(runtime: Runtime, requests: RequestsInfo): ProgressStore {
+  const section = runtime.openState<z.infer<typeof schema>>("requests", {
+    version: 1,
+    schema,
+    initial: { scan: null },
+  });
   const identity = { contract: requests.address, deployedAt: String(requests.deployedAt) };
   const found = section.value.scan;
   const own = found?.contract === identity.contract && found.deployedAt === identity.deployedAt ? found : undefined;

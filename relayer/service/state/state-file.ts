@@ -7,7 +7,7 @@ import type { Hash } from "../../bitcoin/types.ts";
 import { BtcRelayError } from "../../common/errors.ts";
 import { readBinaryFile } from "../../common/files.ts";
 import { decodeText, printable } from "../../common/text.ts";
-import type { StateFormat, StateSection } from "../job.ts";
+import type { StateFormat, StateSection } from "./section.ts";
 import { writeAtomically } from "./atomic-write.ts";
 import { acquireLock, type Lock } from "./lock.ts";
 import { addressSchema, blockHashSchema } from "./schemas.ts";

@@ -1,6 +1,6 @@
 import type { Client } from "viem";
 import { getChainId } from "viem/actions";
-import { getRelayInfo, type Relay, type RelayInfo } from "../../evm/get-relay-info.ts";
+import { getRelayInfo, type Relay, type RelayInfo } from "../../evm/relay/get-relay-info.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import type { ErrorJson, RelayJson } from "../api-types.ts";
 

@@ -3,7 +3,7 @@ import { parseProofFormat } from "../../bitcoin/formats/names.ts";
 import { parseHash } from "../../bitcoin/hash.ts";
 import { UsageError } from "../../common/errors.ts";
 import { printable } from "../../common/text.ts";
-import { writeProof } from "../../evm/write-proof.ts";
+import { writeProof } from "../../evm/actions/write-proof.ts";
 import { createCache } from "../cache.ts";
 import { findBlockId, findHash, readHeight } from "../../common/pasted.ts";
 import { createQueue, type Queue, type QueueLimits } from "../queue.ts";

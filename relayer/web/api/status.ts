@@ -1,9 +1,9 @@
 import type { Address } from "viem";
 import type { BlockRef } from "../../bitcoin/types.ts";
 import { EvmError } from "../../evm/errors.ts";
-import { findCommonAncestor } from "../../evm/find-common-ancestor.ts";
-import { getRelayStatus, type RelayStatus } from "../../evm/get-relay-status.ts";
-import { readTip } from "../../evm/read-relay.ts";
+import { findCommonAncestor } from "../../evm/sync/find-common-ancestor.ts";
+import { getRelayStatus, type RelayStatus } from "../../evm/actions/get-relay-status.ts";
+import { readTip } from "../../evm/relay/read-relay.ts";
 import type { BlockJson, StatusJson, Verdict } from "../api-types.ts";
 import { createCache } from "../cache.ts";
 import { createQueue } from "../queue.ts";

@@ -5,7 +5,7 @@ import { expect } from "chai";
 import type { Address } from "viem";
 import { scriptToAddress } from "../../../relayer/bitcoin/address.ts";
 import { resolveSettings } from "../../../relayer/cli/settings.ts";
-import { deployRelay } from "../../../relayer/evm/deploy-relay.ts";
+import { deployRelay } from "../../../relayer/evm/actions/deploy-relay.ts";
 import { type Anvil, startAnvil } from "../../../relayer/testing/anvil.ts";
 import { createRegtestChain } from "../../../relayer/testing/regtest-chain.ts";
 import { runCli, spawnCli } from "../../support/cli.ts";

@@ -1,7 +1,7 @@
 import { expect } from "chai";
 import { encodeErrorResult } from "viem";
 import { relayAbi } from "../../../relayer/evm/generated/IBtcRelay.ts";
-import { decodeRevert } from "../../../relayer/evm/revert.ts";
+import { decodeRevert } from "../../../relayer/evm/relay/revert.ts";
 
 describe("decodeRevert", () => {
   it("has words for every error that the relays declare", () => {

@@ -1,8 +1,8 @@
 import { expect } from "chai";
 import { createClient, type Hex, http, parseEther, parseGwei } from "viem";
 import { generatePrivateKey, privateKeyToAccount } from "viem/accounts";
-import { createSender, type SenderEvent, type SenderOptions } from "../../../relayer/evm/sender.ts";
-import { isExecutionFailure } from "../../../relayer/evm/sender/node-errors.ts";
+import { createSender, type SenderEvent, type SenderOptions } from "../../../relayer/evm/sender/sender.ts";
+import { isExecutionFailure } from "../../../relayer/evm/node/errors.ts";
 import { type Anvil, type AnvilClient, startAnvil } from "../../../relayer/testing/anvil.ts";
 import { type RpcProxy, startRpcProxy } from "../../support/service/rpc-proxy.ts";
 import { placeTarget } from "../../support/service/targets.ts";

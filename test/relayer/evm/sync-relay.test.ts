@@ -1,7 +1,7 @@
 import { expect } from "chai";
 import { encodeFunctionData, numberToHex, toFunctionSelector } from "viem";
 import { deployRelay, getRelayStatus, relayAbi, syncRelay, type SyncProgress } from "../../../relayer/index.ts";
-import { plainSend } from "../../../relayer/evm/send.ts";
+import { plainSend } from "../../../relayer/evm/sender/send.ts";
 import { openSource } from "../../../relayer/sources/open.ts";
 import { createRegtestChain } from "../../../relayer/testing/regtest-chain.ts";
 import {

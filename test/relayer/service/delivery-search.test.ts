@@ -1,7 +1,7 @@
 import { expect } from "chai";
 import { createClient, type Hex, http } from "viem";
-import { relayTx } from "../../../relayer/evm/relay-tx.ts";
-import { syncRelay } from "../../../relayer/evm/sync-relay.ts";
+import { relayTx } from "../../../relayer/evm/actions/relay-tx.ts";
+import { syncRelay } from "../../../relayer/evm/sync/sync-relay.ts";
 import { createDeliverySearch } from "../../../relayer/service/payments/delivery-search.ts";
 import type { TrackedPayment } from "../../../relayer/service/payments/state.ts";
 import { type Anvil, startAnvil } from "../../../relayer/testing/anvil.ts";

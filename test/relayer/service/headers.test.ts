@@ -1,7 +1,7 @@
 import { expect } from "chai";
 import { numberToHex, parseEther, parseGwei } from "viem";
 import { z } from "zod";
-import { syncRelay } from "../../../relayer/evm/sync-relay.ts";
+import { syncRelay } from "../../../relayer/evm/sync/sync-relay.ts";
 import type { Job } from "../../../relayer/service/job.ts";
 import { SourceError } from "../../../relayer/sources/errors.ts";
 import { type Anvil, startAnvil } from "../../../relayer/testing/anvil.ts";
@@ -220,7 +220,7 @@ describe("the relayer's headers", () => {
     const counting: Job = {
       name: "counting",
       start({ openState }) {
-        const state = openState({ version: 1, schema: z.object({ starts: z.int() }), initial: { starts: 0 } });
+        const state = openState("tally", { version: 1, schema: z.object({ starts: z.int() }), initial: { starts: 0 } });
         seen.push(++state.value.starts);
         return { runRound: () => state.save() };
       },

@@ -1,7 +1,7 @@
 import { expect } from "chai";
 import { readFileSync } from "node:fs";
 import { parseEther, parseGwei, toHex } from "viem";
-import { syncRelay } from "../../../relayer/evm/sync-relay.ts";
+import { syncRelay } from "../../../relayer/evm/sync/sync-relay.ts";
 import { requestsJob } from "../../../relayer/service/requests/job.ts";
 import { KINDS, useAnvil } from "../../support/evm.ts";
 import { setUpRequests } from "../../support/requests.ts";

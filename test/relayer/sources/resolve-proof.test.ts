@@ -5,7 +5,7 @@ import { formatProof } from "../../../relayer/bitcoin/formats/format.ts";
 import { PROOF_FORMATS } from "../../../relayer/bitcoin/formats/names.ts";
 import { checkInclusion, toInclusion, toProvenTx } from "../../../relayer/bitcoin/proof.ts";
 import { relayAbi } from "../../../relayer/evm/generated/IBtcRelay.ts";
-import { writeProof } from "../../../relayer/evm/write-proof.ts";
+import { writeProof } from "../../../relayer/evm/actions/write-proof.ts";
 import { readProof } from "../../../relayer/sources/resolve-proof.ts";
 import { ambiguousBlock } from "../../support/ambiguous-block.ts";
 import { recorded, startCoreReplay } from "../../support/core-replay.ts";

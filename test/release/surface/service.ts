@@ -27,7 +27,13 @@ export function routes() {
 export async function metrics() {
   const { registry } = createMonitor(client, logger, settings).metrics;
   const job = requestsJob({ relay: { address: zeroAddress }, requests: { address: zeroAddress } });
-  await job.start({ client, logger, settings, registry, openState: ({ initial }) => ({ value: initial }) });
+  await job.start({
+    client,
+    logger,
+    settings,
+    monitor: { metrics: { registry } },
+    openState: (_, { initial }) => ({ value: initial }),
+  });
 
   const lines = [];
   for (const metric of registry.getMetricsAsArray()) {

@@ -1,15 +1,15 @@
 import type { Client, Hex } from "viem";
-import { fromHex, toHex } from "../bitcoin/bytes.ts";
-import { parseHash } from "../bitcoin/hash.ts";
-import { decodeHeader, type Header, headerHash, splitHeaders } from "../bitcoin/header.ts";
-import type { Hash } from "../bitcoin/types.ts";
-import { UsageError } from "../common/errors.ts";
-import { readHeader } from "../sources/blocks.ts";
-import type { BitcoinSource } from "../sources/source.ts";
-import { HeaderNotFoundError } from "./errors.ts";
-import { getRelayInfo, introduceSource, type Relay, type RelayInfo } from "./get-relay-info.ts";
-import { findLastProofHeight, withDescendants } from "./proof-headers.ts";
-import { readConfirmations, readHashAt, readKnownBlock, readStoredHeader, readTip } from "./read-relay.ts";
+import { fromHex, toHex } from "../../bitcoin/bytes.ts";
+import { parseHash } from "../../bitcoin/hash.ts";
+import { decodeHeader, type Header, headerHash, splitHeaders } from "../../bitcoin/header.ts";
+import type { Hash } from "../../bitcoin/types.ts";
+import { UsageError } from "../../common/errors.ts";
+import { readHeader } from "../../sources/blocks.ts";
+import type { BitcoinSource } from "../../sources/source.ts";
+import { HeaderNotFoundError } from "../errors.ts";
+import { getRelayInfo, introduceSource, type Relay, type RelayInfo } from "../relay/get-relay-info.ts";
+import { findLastProofHeight, withDescendants } from "../relay/proof-headers.ts";
+import { readConfirmations, readHashAt, readKnownBlock, readStoredHeader, readTip } from "../relay/read-relay.ts";
 
 /** How far back from the tip a hash is looked for, where blocks can be asked for only by height. */
 const SEARCH_DEPTH = 2016;

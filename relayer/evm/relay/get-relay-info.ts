@@ -1,13 +1,13 @@
 import type { Address, Client } from "viem";
 import { readContract } from "viem/actions";
 import { getAddress, isHex } from "viem/utils";
-import { parseHash } from "../bitcoin/hash.ts";
-import { NETWORKS } from "../bitcoin/networks.ts";
-import type { BlockRef, Network } from "../bitcoin/types.ts";
-import { SourceError } from "../sources/errors.ts";
-import type { BitcoinSource } from "../sources/source.ts";
-import { explained, explainEvmError, isContractError, malformedReply, RelayNotFoundError } from "./errors.ts";
-import { relayAbi } from "./generated/IBtcRelay.ts";
+import { parseHash } from "../../bitcoin/hash.ts";
+import { NETWORKS } from "../../bitcoin/networks.ts";
+import type { BlockRef, Network } from "../../bitcoin/types.ts";
+import { SourceError } from "../../sources/errors.ts";
+import type { BitcoinSource } from "../../sources/source.ts";
+import { explained, explainEvmError, isContractError, malformedReply, RelayNotFoundError } from "../errors.ts";
+import { relayAbi } from "../generated/IBtcRelay.ts";
 
 export type RelayKind = "full" | "lite";
 

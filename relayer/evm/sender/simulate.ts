@@ -3,7 +3,7 @@
 import type { Abi, Address, Client, Hex } from "viem";
 import { getBlock } from "viem/actions";
 import { isHex, numberToHex } from "viem/utils";
-import { explained, malformedReply } from "./errors.ts";
+import { explained, malformedReply } from "../errors.ts";
 
 /** The most that any transaction may have (EIP-7825). */
 const MAX_TRANSACTION_GAS = 16_777_216n;

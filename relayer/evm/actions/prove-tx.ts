@@ -1,12 +1,12 @@
 import type { Client } from "viem";
-import { toHex } from "../bitcoin/bytes.ts";
-import { parseHash } from "../bitcoin/hash.ts";
-import { checkInclusion, type ProvenTx, toProvenTx } from "../bitcoin/proof.ts";
-import type { Inclusion } from "../bitcoin/types.ts";
-import type { BitcoinSource } from "../sources/source.ts";
-import { getRelayInfo, introduceSource, type Relay } from "./get-relay-info.ts";
-import { findLastProofHeight, lastProofHeight, requireAnchor, withDescendants } from "./proof-headers.ts";
-import { readConfirmations, readTip } from "./read-relay.ts";
+import { toHex } from "../../bitcoin/bytes.ts";
+import { parseHash } from "../../bitcoin/hash.ts";
+import { checkInclusion, type ProvenTx, toProvenTx } from "../../bitcoin/proof.ts";
+import type { Inclusion } from "../../bitcoin/types.ts";
+import type { BitcoinSource } from "../../sources/source.ts";
+import { getRelayInfo, introduceSource, type Relay } from "../relay/get-relay-info.ts";
+import { findLastProofHeight, lastProofHeight, requireAnchor, withDescendants } from "../relay/proof-headers.ts";
+import { readConfirmations, readTip } from "../relay/read-relay.ts";
 
 export interface BuildProofParameters {
   /** As explorers show it, in either letter case, with or without `0x`. */

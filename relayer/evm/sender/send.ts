@@ -1,9 +1,9 @@
 import type { Address, Client, Hex, TransactionReceipt } from "viem";
 import { getTransactionReceipt, sendTransaction } from "viem/actions";
-import { UsageError } from "../common/errors.ts";
-import { sleep } from "../common/retry.ts";
-import { messageOf } from "../common/text.ts";
-import { EvmError, explained, explainEvmError, TransactionRevertedError } from "./errors.ts";
+import { UsageError } from "../../common/errors.ts";
+import { sleep } from "../../common/retry.ts";
+import { messageOf } from "../../common/text.ts";
+import { EvmError, explained, explainEvmError, TransactionRevertedError } from "../errors.ts";
 
 const RECEIPT_TIMEOUT_MS = 10 * 60_000;
 /** Of the node, in a row. */

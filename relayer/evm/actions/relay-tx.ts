@@ -1,12 +1,12 @@
 import type { Abi, Address, Client, Hex } from "viem";
 import { encodeFunctionData, isAddressEqual, parseEventLogs } from "viem/utils";
-import type { TxProof } from "../bitcoin/proof.ts";
-import type { Hash } from "../bitcoin/types.ts";
-import { EvmError, isContractError, TargetRevertedError, TransactionTooLargeError } from "./errors.ts";
-import { relayAbi } from "./generated/IBtcRelay.ts";
-import { getRelayInfo, type Relay } from "./get-relay-info.ts";
-import { assertSucceeded, type Cost, costOf, plainSend, type Send } from "./send.ts";
-import { estimateGas, getChainLimits, minGas } from "./simulate.ts";
+import type { TxProof } from "../../bitcoin/proof.ts";
+import type { Hash } from "../../bitcoin/types.ts";
+import { EvmError, isContractError, TargetRevertedError, TransactionTooLargeError } from "../errors.ts";
+import { relayAbi } from "../generated/IBtcRelay.ts";
+import { getRelayInfo, type Relay } from "../relay/get-relay-info.ts";
+import { assertSucceeded, type Cost, costOf, plainSend, type Send } from "../sender/send.ts";
+import { estimateGas, getChainLimits, minGas } from "../sender/simulate.ts";
 import { verifyTx } from "./verify-tx.ts";
 
 export interface RelayTxParameters {

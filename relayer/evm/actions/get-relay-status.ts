@@ -1,9 +1,9 @@
 import type { Client } from "viem";
-import type { BlockRef } from "../bitcoin/types.ts";
-import type { BitcoinSource } from "../sources/source.ts";
-import { compareChains, lagOf, type Relation } from "./compare-chains.ts";
-import { getRelayInfo, introduceSource, type Relay, type RelayInfo } from "./get-relay-info.ts";
-import { readReorgPending, readTip, type RelayTip } from "./read-relay.ts";
+import type { BlockRef } from "../../bitcoin/types.ts";
+import type { BitcoinSource } from "../../sources/source.ts";
+import { compareChains, lagOf, type Relation } from "../sync/compare-chains.ts";
+import { getRelayInfo, introduceSource, type Relay, type RelayInfo } from "../relay/get-relay-info.ts";
+import { readReorgPending, readTip, type RelayTip } from "../relay/read-relay.ts";
 
 export interface GetRelayStatusParameters {
   relay: Relay;

@@ -1,17 +1,17 @@
 // The transactions that feed a relay, each sized to the chain and simulated.
 import type { Client, Hex } from "viem";
 import { encodeFunctionData } from "viem/utils";
-import { toHex } from "../bitcoin/bytes.ts";
-import type { Checkpoint } from "../bitcoin/checkpoint.ts";
-import { countHeaders, HEADER_SIZE } from "../bitcoin/header.ts";
-import { isContractError, TransactionTooLargeError } from "./errors.ts";
-import { btcRelayAbi } from "./generated/BtcRelay.ts";
-import { btcRelayLiteAbi } from "./generated/BtcRelayLite.ts";
-import { relayAbi } from "./generated/IBtcRelay.ts";
-import type { RelayInfo, RelayKind } from "./get-relay-info.ts";
-import { RING_SIZE } from "./read-relay.ts";
-import type { SendRequest } from "./send.ts";
-import { estimateGas, minGas } from "./simulate.ts";
+import { toHex } from "../../bitcoin/bytes.ts";
+import type { Checkpoint } from "../../bitcoin/checkpoint.ts";
+import { countHeaders, HEADER_SIZE } from "../../bitcoin/header.ts";
+import { isContractError, TransactionTooLargeError } from "../errors.ts";
+import { btcRelayAbi } from "../generated/BtcRelay.ts";
+import { btcRelayLiteAbi } from "../generated/BtcRelayLite.ts";
+import { relayAbi } from "../generated/IBtcRelay.ts";
+import type { RelayInfo, RelayKind } from "../relay/get-relay-info.ts";
+import { RING_SIZE } from "../relay/read-relay.ts";
+import type { SendRequest } from "../sender/send.ts";
+import { estimateGas, minGas } from "../sender/simulate.ts";
 
 /** With its other arguments and its signature, a transaction of this many headers is just under 128 kB. */
 export const MAX_HEADERS = 1600;

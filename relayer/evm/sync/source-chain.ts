@@ -1,14 +1,14 @@
 // Reading a source's headers, checked by the rules that the relay will apply, in bounded memory.
-import { type ChainState, extendWhileValid, startChain } from "../bitcoin/chain.ts";
-import type { Checkpoint } from "../bitcoin/checkpoint.ts";
-import { MAX_FUTURE_TIME } from "../bitcoin/consensus.ts";
-import { HeaderError } from "../bitcoin/errors.ts";
-import { countHeaders, decodeHeader, HEADER_SIZE, headerAt, headerHash, splitHeaders } from "../bitcoin/header.ts";
-import type { BlockRef, Network } from "../bitcoin/types.ts";
-import { BtcRelayError } from "../common/errors.ts";
-import { readCheckpoint } from "../sources/checkpoint.ts";
-import type { BitcoinSource } from "../sources/source.ts";
-import type { WeighedBlock } from "./read-relay.ts";
+import { type ChainState, extendWhileValid, startChain } from "../../bitcoin/chain.ts";
+import type { Checkpoint } from "../../bitcoin/checkpoint.ts";
+import { MAX_FUTURE_TIME } from "../../bitcoin/consensus.ts";
+import { HeaderError } from "../../bitcoin/errors.ts";
+import { countHeaders, decodeHeader, HEADER_SIZE, headerAt, headerHash, splitHeaders } from "../../bitcoin/header.ts";
+import type { BlockRef, Network } from "../../bitcoin/types.ts";
+import { BtcRelayError } from "../../common/errors.ts";
+import { readCheckpoint } from "../../sources/checkpoint.ts";
+import type { BitcoinSource } from "../../sources/source.ts";
+import type { WeighedBlock } from "../relay/read-relay.ts";
 
 /** How many headers are read and checked before any of them is paid for: ten weeks' worth, in 800 kB. */
 const WINDOW = 10_080;

@@ -1,8 +1,8 @@
 import type { Address, Client, Hex } from "viem";
 import { getAddress } from "viem/utils";
-import { EvmError } from "./errors.ts";
-import { assertSucceeded, type Cost, costOf, plainSend, type Send } from "./send.ts";
-import { estimateGas, getChainLimits, minGas } from "./simulate.ts";
+import { EvmError } from "../errors.ts";
+import { assertSucceeded, type Cost, costOf, plainSend, type Send } from "../sender/send.ts";
+import { estimateGas, getChainLimits, minGas } from "../sender/simulate.ts";
 
 export interface Deployment extends Cost {
   address: Address;

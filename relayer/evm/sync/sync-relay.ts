@@ -1,19 +1,19 @@
 import type { Client } from "viem";
-import { MAX_FUTURE_TIME } from "../bitcoin/consensus.ts";
-import { HEADER_SIZE } from "../bitcoin/header.ts";
-import type { BlockRef } from "../bitcoin/types.ts";
-import { BtcRelayError, UsageError } from "../common/errors.ts";
-import { backoffDelay, sleep } from "../common/retry.ts";
-import { readBlockRef } from "../sources/blocks.ts";
-import { isSourceError } from "../sources/errors.ts";
-import type { BitcoinSource } from "../sources/source.ts";
+import { MAX_FUTURE_TIME } from "../../bitcoin/consensus.ts";
+import { HEADER_SIZE } from "../../bitcoin/header.ts";
+import type { BlockRef } from "../../bitcoin/types.ts";
+import { BtcRelayError, UsageError } from "../../common/errors.ts";
+import { backoffDelay, sleep } from "../../common/retry.ts";
+import { readBlockRef } from "../../sources/blocks.ts";
+import { isSourceError } from "../../sources/errors.ts";
+import type { BitcoinSource } from "../../sources/source.ts";
 import { compareChains, type Comparison, lagOf, type Relation } from "./compare-chains.ts";
-import { isContractError, TransactionTooLargeError } from "./errors.ts";
-import { getRelayInfo, introduceSource, type Relay, type RelayInfo } from "./get-relay-info.ts";
+import { isContractError, TransactionTooLargeError } from "../errors.ts";
+import { getRelayInfo, introduceSource, type Relay, type RelayInfo } from "../relay/get-relay-info.ts";
 import { forkTooLong, MAX_HEADERS, planBatch, planFork, type Planner, planReorgStep } from "./plan-transaction.ts";
-import { readReorgPending, readTip } from "./read-relay.ts";
-import { type Cost, plainSend, type Send } from "./send.ts";
-import { getChainLimits } from "./simulate.ts";
+import { readReorgPending, readTip } from "../relay/read-relay.ts";
+import { type Cost, plainSend, type Send } from "../sender/send.ts";
+import { getChainLimits } from "../sender/simulate.ts";
 import {
   checkedWindows,
   type HeaderWindow,

@@ -1,13 +1,13 @@
 import type { Client, Hex } from "viem";
 import { decodeFunctionResult, encodeFunctionData } from "viem/utils";
-import { fromHex } from "../bitcoin/bytes.ts";
-import { fromWireHash, hash256, parseHash } from "../bitcoin/hash.ts";
-import type { Hash } from "../bitcoin/types.ts";
-import type { WitnessProof } from "../bitcoin/witness.ts";
-import { callWithoutDeploying } from "./deployless.ts";
-import { explained } from "./errors.ts";
-import { witnessVerifierAbi as abi, witnessVerifierBytecode } from "./generated/WitnessVerifier.ts";
-import { getRelayInfo, type Relay } from "./get-relay-info.ts";
+import { fromHex } from "../../bitcoin/bytes.ts";
+import { fromWireHash, hash256, parseHash } from "../../bitcoin/hash.ts";
+import type { Hash } from "../../bitcoin/types.ts";
+import type { WitnessProof } from "../../bitcoin/witness.ts";
+import { callWithoutDeploying } from "../node/deployless.ts";
+import { explained } from "../errors.ts";
+import { witnessVerifierAbi as abi, witnessVerifierBytecode } from "../generated/WitnessVerifier.ts";
+import { getRelayInfo, type Relay } from "../relay/get-relay-info.ts";
 import { leastConfirmations, type VerifyTxResult, withBlocksToGo } from "./verify-tx.ts";
 
 export interface VerifyWitnessParameters {

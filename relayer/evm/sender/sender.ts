@@ -8,14 +8,14 @@ import {
   type Transport,
 } from "viem";
 import { estimateGas, getChainId, getTransactionCount } from "viem/actions";
-import { sleep } from "../common/retry.ts";
-import { explained } from "./errors.ts";
+import { sleep } from "../../common/retry.ts";
+import { explained } from "../errors.ts";
 import type { SendRequest } from "./send.ts";
-import { SendPostponedError } from "./sender/errors.ts";
-import { type FeeQuote, type Fees, nextOffer, quoteFees, replacementFees } from "./sender/fees.ts";
-import { findReceipt, isKnown, readBlock } from "./sender/reads.ts";
-import { simulateAhead, simulateAt } from "./sender/simulation.ts";
-import { broadcast, callId, sign, type Signed } from "./sender/transaction.ts";
+import { SendPostponedError } from "./errors.ts";
+import { type FeeQuote, type Fees, nextOffer, quoteFees, replacementFees } from "./fees.ts";
+import { findReceipt, isKnown, readBlock } from "../node/reads.ts";
+import { simulateAhead, simulateAt } from "./simulation.ts";
+import { broadcast, callId, sign, type Signed } from "./transaction.ts";
 
 export { SendPostponedError };
 

@@ -1,7 +1,7 @@
 import type { Client } from "viem";
-import type { ProvenWitness } from "../bitcoin/witness.ts";
-import { addWitness } from "../sources/resolve-witness.ts";
-import type { BitcoinSource } from "../sources/source.ts";
+import type { ProvenWitness } from "../../bitcoin/witness.ts";
+import { addWitness } from "../../sources/resolve-witness.ts";
+import type { BitcoinSource } from "../../sources/source.ts";
 import { buildProof, type BuildProofParameters, proveTx, type ProveTxParameters } from "./prove-tx.ts";
 
 /**

@@ -1,12 +1,12 @@
 // The relays' views, in the SDK's types and with its errors.
 import type { Client, Hex } from "viem";
 import { readContract } from "viem/actions";
-import { hashToHex, parseHash } from "../bitcoin/hash.ts";
-import type { BlockRef, Hash } from "../bitcoin/types.ts";
-import { explained, isContractError } from "./errors.ts";
-import { btcRelayAbi } from "./generated/BtcRelay.ts";
-import { btcRelayLiteAbi } from "./generated/BtcRelayLite.ts";
-import { relayAbi } from "./generated/IBtcRelay.ts";
+import { hashToHex, parseHash } from "../../bitcoin/hash.ts";
+import type { BlockRef, Hash } from "../../bitcoin/types.ts";
+import { explained, isContractError } from "../errors.ts";
+import { btcRelayAbi } from "../generated/BtcRelay.ts";
+import { btcRelayLiteAbi } from "../generated/BtcRelayLite.ts";
+import { relayAbi } from "../generated/IBtcRelay.ts";
 import type { RelayInfo } from "./get-relay-info.ts";
 
 /** BtcRelayLite keeps the hashes of this many recent blocks. */

@@ -1,18 +1,18 @@
 import type { Client, Hex } from "viem";
 import { encodeDeployData } from "viem/utils";
-import { checkCheckpoint } from "../bitcoin/checkpoint.ts";
-import { NETWORKS } from "../bitcoin/networks.ts";
-import type { Network } from "../bitcoin/types.ts";
-import { UsageError } from "../common/errors.ts";
-import { readCheckpoint, type SourceCheckpoint } from "../sources/checkpoint.ts";
-import { isSourceError } from "../sources/errors.ts";
-import { readNetwork } from "../sources/network.ts";
-import type { BitcoinSource } from "../sources/source.ts";
+import { checkCheckpoint } from "../../bitcoin/checkpoint.ts";
+import { NETWORKS } from "../../bitcoin/networks.ts";
+import type { Network } from "../../bitcoin/types.ts";
+import { UsageError } from "../../common/errors.ts";
+import { readCheckpoint, type SourceCheckpoint } from "../../sources/checkpoint.ts";
+import { isSourceError } from "../../sources/errors.ts";
+import { readNetwork } from "../../sources/network.ts";
+import type { BitcoinSource } from "../../sources/source.ts";
 import { deployContract } from "./deploy-contract.ts";
-import { btcRelayAbi, btcRelayBytecode } from "./generated/BtcRelay.ts";
-import { btcRelayLiteAbi, btcRelayLiteBytecode } from "./generated/BtcRelayLite.ts";
-import { RELAY_KINDS, type RelayInfo, type RelayKind } from "./get-relay-info.ts";
-import type { Cost, Send } from "./send.ts";
+import { btcRelayAbi, btcRelayBytecode } from "../generated/BtcRelay.ts";
+import { btcRelayLiteAbi, btcRelayLiteBytecode } from "../generated/BtcRelayLite.ts";
+import { RELAY_KINDS, type RelayInfo, type RelayKind } from "../relay/get-relay-info.ts";
+import type { Cost, Send } from "../sender/send.ts";
 
 const DEFAULT_CONFIRMATIONS = 6;
 

@@ -1,10 +1,10 @@
 // Which headers a proof must carry. BtcRelay needs the block's own; BtcRelayLite those up to one that it holds.
 import type { Client } from "viem";
-import { concatBytes } from "../bitcoin/bytes.ts";
-import { countHeaders, findBrokenLink } from "../bitcoin/header.ts";
-import { BtcRelayError } from "../common/errors.ts";
-import { SourceError } from "../sources/errors.ts";
-import type { BitcoinSource } from "../sources/source.ts";
+import { concatBytes } from "../../bitcoin/bytes.ts";
+import { countHeaders, findBrokenLink } from "../../bitcoin/header.ts";
+import { BtcRelayError } from "../../common/errors.ts";
+import { SourceError } from "../../sources/errors.ts";
+import type { BitcoinSource } from "../../sources/source.ts";
 import type { RelayInfo } from "./get-relay-info.ts";
 import { ANCHOR_SPACING, readHashAt, RING_SIZE } from "./read-relay.ts";
 import { moreBlocks } from "./revert.ts";

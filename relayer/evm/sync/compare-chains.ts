@@ -1,12 +1,12 @@
 import type { Client } from "viem";
-import { advanceChain } from "../bitcoin/chain.ts";
-import { decodeHeader, splitHeaders } from "../bitcoin/header.ts";
-import type { BlockRef } from "../bitcoin/types.ts";
-import { readHeader } from "../sources/blocks.ts";
-import { isSourceError } from "../sources/errors.ts";
-import { isContractError } from "./errors.ts";
+import { advanceChain } from "../../bitcoin/chain.ts";
+import { decodeHeader, splitHeaders } from "../../bitcoin/header.ts";
+import type { BlockRef } from "../../bitcoin/types.ts";
+import { readHeader } from "../../sources/blocks.ts";
+import { isSourceError } from "../../sources/errors.ts";
+import { isContractError } from "../errors.ts";
 import { type Chains, findAncestorFrom, findBase } from "./find-common-ancestor.ts";
-import { ANCHOR_SPACING, readHashAt, type RelayTip, type WeighedBlock } from "./read-relay.ts";
+import { ANCHOR_SPACING, readHashAt, type RelayTip, type WeighedBlock } from "../relay/read-relay.ts";
 import { checkedWindows, readChainAt } from "./source-chain.ts";
 
 /** Where the source's chain stands, seen from the relay. */

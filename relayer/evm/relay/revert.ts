@@ -1,10 +1,10 @@
 import type { Abi, ContractErrorArgs, ContractErrorName, Hex } from "viem";
 import { decodeErrorResult } from "viem/utils";
-import { CHECKPOINT_FAULTS } from "../bitcoin/checkpoint.ts";
-import { formatBits } from "../bitcoin/target.ts";
-import { printable } from "../common/text.ts";
-import { relayAbi } from "./generated/IBtcRelay.ts";
-import type { witnessVerifierAbi } from "./generated/WitnessVerifier.ts";
+import { CHECKPOINT_FAULTS } from "../../bitcoin/checkpoint.ts";
+import { formatBits } from "../../bitcoin/target.ts";
+import { printable } from "../../common/text.ts";
+import { relayAbi } from "../generated/IBtcRelay.ts";
+import type { witnessVerifierAbi } from "../generated/WitnessVerifier.ts";
 
 /** Revert data, decoded and put in words. */
 export interface Revert {

@@ -1,12 +1,19 @@
 // Every search here asks the source for its own main chain by height, and the relay whether it has that block. A source
 // is never asked for a stale header, which most have forgotten or never saw.
 import type { Client } from "viem";
-import type { BlockRef } from "../bitcoin/types.ts";
-import { readBlockRef } from "../sources/blocks.ts";
-import { SourceError } from "../sources/errors.ts";
-import type { BitcoinSource } from "../sources/source.ts";
-import { getRelayInfo, introduceSource, type Relay, type RelayInfo } from "./get-relay-info.ts";
-import { ANCHOR_SPACING, matchAnchor, readHashAt, readKnownBlock, readTip, type WeighedBlock } from "./read-relay.ts";
+import type { BlockRef } from "../../bitcoin/types.ts";
+import { readBlockRef } from "../../sources/blocks.ts";
+import { SourceError } from "../../sources/errors.ts";
+import type { BitcoinSource } from "../../sources/source.ts";
+import { getRelayInfo, introduceSource, type Relay, type RelayInfo } from "../relay/get-relay-info.ts";
+import {
+  ANCHOR_SPACING,
+  matchAnchor,
+  readHashAt,
+  readKnownBlock,
+  readTip,
+  type WeighedBlock,
+} from "../relay/read-relay.ts";
 
 export interface FindCommonAncestorParameters {
   relay: Relay;

@@ -1,12 +1,12 @@
 import { type Address, encodeFunctionData } from "viem";
-import { decodeBlock } from "../bitcoin/block.ts";
-import { formatProof } from "../bitcoin/formats/format.ts";
-import type { ProofFormat } from "../bitcoin/formats/names.ts";
-import { headerHash } from "../bitcoin/header.ts";
-import { type ProvenTx, toInclusion } from "../bitcoin/proof.ts";
-import { UsageError } from "../common/errors.ts";
-import type { BitcoinSource } from "../sources/source.ts";
-import { relayAbi } from "./generated/IBtcRelay.ts";
+import { decodeBlock } from "../../bitcoin/block.ts";
+import { formatProof } from "../../bitcoin/formats/format.ts";
+import type { ProofFormat } from "../../bitcoin/formats/names.ts";
+import { headerHash } from "../../bitcoin/header.ts";
+import { type ProvenTx, toInclusion } from "../../bitcoin/proof.ts";
+import { UsageError } from "../../common/errors.ts";
+import type { BitcoinSource } from "../../sources/source.ts";
+import { relayAbi } from "../generated/IBtcRelay.ts";
 
 const DEFAULT_CONFIRMATIONS = 6;
 

@@ -1,5 +1,5 @@
 import { type Client, isHex } from "viem";
-import { EvmError } from "../evm/errors.ts";
+import { EvmError } from "../errors.ts";
 
 const HEX_METHODS = [
   "eth_blockNumber",

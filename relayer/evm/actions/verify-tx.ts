@@ -1,14 +1,14 @@
 import type { Client, Hex } from "viem";
 import { readContract } from "viem/actions";
-import { parseHash } from "../bitcoin/hash.ts";
-import type { TxProof } from "../bitcoin/proof.ts";
-import type { Hash } from "../bitcoin/types.ts";
-import { UsageError } from "../common/errors.ts";
-import { ContractError, explained, isContractError } from "./errors.ts";
-import { relayAbi } from "./generated/IBtcRelay.ts";
-import { getRelayInfo, type Relay, type RelayInfo } from "./get-relay-info.ts";
-import { readConfirmations } from "./read-relay.ts";
-import { moreBlocks } from "./revert.ts";
+import { parseHash } from "../../bitcoin/hash.ts";
+import type { TxProof } from "../../bitcoin/proof.ts";
+import type { Hash } from "../../bitcoin/types.ts";
+import { UsageError } from "../../common/errors.ts";
+import { ContractError, explained, isContractError } from "../errors.ts";
+import { relayAbi } from "../generated/IBtcRelay.ts";
+import { getRelayInfo, type Relay, type RelayInfo } from "../relay/get-relay-info.ts";
+import { readConfirmations } from "../relay/read-relay.ts";
+import { moreBlocks } from "../relay/revert.ts";
 
 export interface VerifyTxParameters {
   relay: Relay;

@@ -1,14 +1,14 @@
 import type { Client, Hex, TransactionReceipt } from "viem";
 import { isAddressEqual, parseEventLogs } from "viem/utils";
-import { parseHash } from "../bitcoin/hash.ts";
-import type { BlockRef } from "../bitcoin/types.ts";
-import { sleep } from "../common/retry.ts";
-import { EvmError, explainEvmError, isContractError, TransactionRevertedError } from "./errors.ts";
-import { relayAbi } from "./generated/IBtcRelay.ts";
-import type { RelayInfo } from "./get-relay-info.ts";
+import { parseHash } from "../../bitcoin/hash.ts";
+import type { BlockRef } from "../../bitcoin/types.ts";
+import { sleep } from "../../common/retry.ts";
+import { EvmError, explainEvmError, isContractError, TransactionRevertedError } from "../errors.ts";
+import { relayAbi } from "../generated/IBtcRelay.ts";
+import type { RelayInfo } from "../relay/get-relay-info.ts";
 import type { PlannedTransaction } from "./plan-transaction.ts";
-import { readTip, type RelayTip } from "./read-relay.ts";
-import { type Cost, costOf, type Send } from "./send.ts";
+import { readTip, type RelayTip } from "../relay/read-relay.ts";
+import { type Cost, costOf, type Send } from "../sender/send.ts";
 import { PlanOutdatedError } from "./source-chain.ts";
 
 const CATCH_UP_POLLS = 10;
