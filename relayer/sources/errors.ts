@@ -1,4 +1,5 @@
 import { BtcRelayError, type BtcRelayErrorOptions } from "../common/errors.ts";
+import { messageOf, printable } from "../common/text.ts";
 import type { Hash } from "../bitcoin/types.ts";
 
 export type SourceErrorKind =
@@ -50,6 +51,13 @@ export class HeightNeededError extends SourceError {
 /** Whether `error` is a `SourceError`, and of one of `kinds` if any are given. */
 export function isSourceError(error: unknown, ...kinds: SourceErrorKind[]): error is SourceError {
   return error instanceof SourceError && (kinds.length === 0 || kinds.includes(error.kind));
+}
+
+/** For a result that holds its error instead of throwing it. */
+export function asSourceError(source: string, cause: unknown): SourceError {
+  if (cause instanceof SourceError) return cause;
+  const hint = cause instanceof BtcRelayError ? cause.hint : undefined;
+  return new SourceError("unreachable", source, `failed: ${printable(messageOf(cause))}`, { hint, cause });
 }
 
 /** Runs a check of what `source` sent, and blames the source for a failure. */

@@ -4,8 +4,8 @@ import { PAIR_SIZE } from "../bitcoin/merkle.ts";
 import { checkInclusion, needsCoinbase } from "../bitcoin/proof.ts";
 import { outputsOf, splitTransaction, stripWitness, txidOf } from "../bitcoin/transaction.ts";
 import type { Hash, Inclusion } from "../bitcoin/types.ts";
-import { checkReply, SourceError } from "./errors.ts";
-import type { BitcoinSource, Payment } from "./source.ts";
+import { checkReply, SourceError, transactionNotFound } from "./errors.ts";
+import type { BitcoinSource, Candidate, Payment } from "./source.ts";
 
 // What the sources with an index of transactions share: they get a proof in pieces, and not from a whole block.
 
@@ -29,6 +29,23 @@ export async function assembleInclusion(
   if (inclusion.rawTx.length === PAIR_SIZE) checkInclusion(inclusion);
   checkReply(source, () => checkInclusion(inclusion));
   return inclusion;
+}
+
+/** Whether any output of the transaction pays the script. */
+export function paysScript(rawTx: Uint8Array, script: Uint8Array): boolean {
+  return outputsOf(splitTransaction(rawTx)).some((output) => equalBytes(output.script, script));
+}
+
+/** Proves a candidate on the source's main chain. Its block's hash, where the index gave one, overrules its height. */
+export async function proveCandidate(
+  source: Pick<BitcoinSource, "name" | "getInclusion" | "getBlockHeight">,
+  { txid, height, blockHash }: Candidate,
+): Promise<Inclusion> {
+  if (blockHash === undefined || !source.getBlockHeight) return source.getInclusion(txid, height);
+
+  const placed = await source.getBlockHeight(blockHash);
+  if (placed === undefined) throw transactionNotFound(source.name, txid);
+  return source.getInclusion(txid, placed);
 }
 
 /**

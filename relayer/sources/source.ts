@@ -1,10 +1,67 @@
 import type { BlockRef, Hash, Inclusion, Network } from "../bitcoin/types.ts";
+import type { SourceError } from "./errors.ts";
 
 /** A confirmed transaction that pays a watched script. */
 export interface Payment {
   txid: Hash;
   block: BlockRef;
   script: Uint8Array;
+}
+
+/** A confirmed transaction that an index lists for a script. It may be false, misplaced, or only spend from the script. */
+export interface Candidate {
+  txid: Hash;
+  /** As the server states it. */
+  height: number;
+  blockHash?: Hash | undefined;
+}
+
+export interface HistoryQuery {
+  script: Uint8Array;
+  /** The lowest height of interest. */
+  from: number;
+  /** Of an earlier answer to the same query, once every candidate in it has been dealt with. */
+  version?: string | undefined;
+}
+
+/** What an index says of one script. No answer is final: an index can be late, and can leave a transaction out. */
+export type ScriptHistory =
+  /** All that the index has from the query's height, oldest first. Some may be a little lower. */
+  | { status: "listed"; candidates: Candidate[]; version?: string | undefined }
+  /** The server has announced no change since the query's `version`. */
+  | { status: "unchanged" }
+  | { status: "failed"; error: SourceError };
+
+/** An RPC method that a node does not let this client call. */
+export interface RefusedMethod {
+  method: string;
+  /** What is lost without it, as a noun phrase. */
+  neededFor: string;
+  /** `false` if headers, and proofs at a given height, work without it. */
+  required: boolean;
+}
+
+/** What a server says of itself. Each member is absent where it does not say. */
+export interface SourceStatus {
+  /** Its node has not caught up with the network yet. */
+  initialDownload?: boolean | undefined;
+  /** The height of its last whole block. */
+  blocks?: number | undefined;
+  /** The height of its best header. */
+  headers?: number | undefined;
+  /** The lowest block that a pruned node keeps. */
+  prunedHeight?: number | undefined;
+  /** The server's name and version, safe to show. */
+  software?: string | undefined;
+  /** Whether the node has `-txindex`. Only after a probe. */
+  txIndex?: boolean | undefined;
+  /** Only after a probe. */
+  refusedMethods?: RefusedMethod[] | undefined;
+}
+
+export interface StatusOptions {
+  /** Also tries each call that the source may need, which takes several requests. */
+  probe?: boolean | undefined;
 }
 
 /**
@@ -33,6 +90,11 @@ export interface BitcoinSource {
   /** The height of the block with this hash, where the source can look it up. The block may be stale. */
   getBlockHeight?(hash: Hash): Promise<number | undefined>;
 
+  getStatus?(options?: StatusOptions): Promise<SourceStatus>;
+
+  /** Whether `getBlock` works at all. A block may still be pruned. */
+  servesBlocks?(): Promise<boolean>;
+
   /** A whole block, with its witnesses. */
   getBlock(block: BlockRef): Promise<Uint8Array>;
 
@@ -41,6 +103,12 @@ export interface BitcoinSource {
 
   /** The transactions from height `from` to `to`, both included, that pay any of `scripts`: one entry a script. */
   findPayments(scripts: readonly Uint8Array[], from: number, to: number): Promise<Payment[]>;
+
+  /**
+   * Asks the source's index about each script, and answers in the same order. It never rejects: a script that cannot be
+   * served fails alone.
+   */
+  readHistories?(queries: readonly HistoryQuery[]): Promise<ScriptHistory[]>;
 
   /**
    * Resolves when the tip may differ from `known`, after `timeoutMs`, or when `signal` aborts, whichever is first. A

@@ -62,6 +62,8 @@ export async function launchBitcoind(program: string, txindex: boolean): Promise
     ...["-regtest", "-server", `-datadir=${folder}`, `-txindex=${Number(txindex)}`],
     ...[`-rpcport=${rpcPort}`, `-rpcuser=${RPC_USER}`, `-rpcpassword=${RPC_PASSWORD}`],
     ...["-listen=1", `-bind=127.0.0.1:${p2pPort}`, "-connect=0", "-dnsseed=0", "-discover=0", "-listenonion=0"],
+    // Recent versions ask the router to open their port unless told not to.
+    "-natpmp=0",
   ];
   let child: ChildProcess;
   const kill = () => child.kill();
