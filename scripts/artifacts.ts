@@ -19,7 +19,7 @@ interface Shipped {
 }
 
 const SHIPPED: Shipped[] = [
-  { source: "interfaces/IBtcRelay", as: "relay", abi: (abi) => [...abi, ...errorsOfBothRelays()] },
+  { source: "interfaces/IBtcRelay", as: "relay", abi: (abi) => [...abi, ...batchCalls(), ...errorsOfBothRelays()] },
   { source: "BtcRelay", as: "btcRelay", abi: withoutClassicCalls },
   { source: "BtcRelayLite", as: "btcRelayLite" },
   { source: "interfaces/IBtcRelayClassic", as: "btcRelayClassic" },
@@ -31,6 +31,10 @@ const SHIPPED: Shipped[] = [
 
 function read(source: string, name = basename(source)): Artifact {
   return JSON.parse(readFileSync(`artifacts/contracts/${source}.sol/${name}.json`, "utf8")) as Artifact;
+}
+
+function batchCalls(): Abi {
+  return read("interfaces/IBtcRelayBatch").abi.filter((item) => item.type !== "error");
 }
 
 function errorsOfBothRelays(): Abi {

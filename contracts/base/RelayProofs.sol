@@ -11,20 +11,34 @@ import {
 } from "../interfaces/Errors.sol";
 import {IBitcoinTxProcessor} from "../interfaces/IBitcoinTxProcessor.sol";
 import {IBtcRelay} from "../interfaces/IBtcRelay.sol";
-import {TxProof} from "../interfaces/Types.sol";
+import {IBtcRelayBatch} from "../interfaces/IBtcRelayBatch.sol";
+import {Delivery, TxProof} from "../interfaces/Types.sol";
 import {BitcoinHash} from "../libraries/BitcoinHash.sol";
 import {BitcoinHeader, Header} from "../libraries/BitcoinHeader.sol";
 import {MerkleBranch} from "../libraries/MerkleBranch.sol";
+import {MeteredCall} from "../libraries/MeteredCall.sol";
 import {ProofCalldata} from "../libraries/ProofCalldata.sol";
 import {RelayState} from "./RelayState.sol";
 
 /// @title Proves and relays transactions, for both relays
-abstract contract RelayProofs is RelayState {
+abstract contract RelayProofs is RelayState, IBtcRelayBatch {
     using BitcoinHash for bytes32;
 
     /// @inheritdoc IBtcRelay
     function relayTx(bytes calldata rawTx, TxProof calldata proof, address target) external returns (int256) {
         return _deliver(rawTx, verifyTx(rawTx, proof, requiredConfirmations), target);
+    }
+
+    /// @inheritdoc IBtcRelayBatch
+    function relayTxs(
+        bytes calldata newHeaders,
+        Delivery[] calldata deliveries
+    ) external returns (bool[] memory delivered) {
+        // An outside call, so that the compiler keeps `submitHeaders` inlined for the relayers who send only that.
+        if (newHeaders.length != 0) this.submitHeaders(newHeaders);
+
+        delivered = new bool[](deliveries.length);
+        for (uint256 i = 0; i < deliveries.length; ++i) delivered[i] = _tryDelivery(deliveries[i], i);
     }
 
     /// @inheritdoc IBtcRelay
@@ -86,6 +100,22 @@ abstract contract RelayProofs is RelayState {
     /// @dev BIP 144: a zero where the number of inputs would be, then flags.
     function _hasWitness(bytes calldata rawTx) internal pure returns (bool) {
         return rawTx.length > 5 && rawTx[4] == 0 && rawTx[5] != 0;
+    }
+
+    /// @dev Each proof is verified afresh, just before its delivery: an earlier target may have brought about a reorg.
+    function _tryDelivery(Delivery calldata delivery, uint256 index) private returns (bool delivered) {
+        (bytes calldata rawTx, address target, uint256 gas) = (delivery.rawTx, delivery.target, delivery.gas);
+        bytes32 txid = verifyTx(rawTx, delivery.proof, requiredConfirmations);
+
+        bytes32 result;
+        if (target.code.length != 0) {
+            bytes memory data = abi.encodeCall(IBitcoinTxProcessor.processTransaction, (rawTx, uint256(txid)));
+            if (!MeteredCall.canGive(gas)) revert DeliveryGasTooLow(index, gas);
+            (delivered, result) = MeteredCall.callForWord(target, gas, data);
+        }
+
+        if (delivered) emit TransactionRelayed(txid, target, int256(uint256(result)));
+        else emit DeliveryFailed(txid, target);
     }
 
     function _verifyHeader(

@@ -44,6 +44,16 @@ struct TxProof {
     bytes coinbase;
 }
 
+/// @notice One transaction for `relayTxs` to hand to one target.
+/// @param rawTx The transaction, without its witness.
+/// @param gas What the target's `processTransaction` is given, exactly.
+struct Delivery {
+    bytes rawTx;
+    TxProof proof;
+    address target;
+    uint256 gas;
+}
+
 /// @notice The last block of the chain with most work.
 /// @param time The header's own timestamp, which a miner can set up to two hours ahead.
 /// @param chainWork Cumulative work in hashes, as Bitcoin Core counts it.
