@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { StateFormat } from "../job.ts";
-import { addressSchema, blockHashSchema, evmHashSchema } from "../state/schemas.ts";
+import { addressSchema, blockHashSchema, evmHashSchema } from "../store/schemas.ts";
 
 /** The job's name, and so its section of the state file. */
 export const PAYMENTS = "payments";

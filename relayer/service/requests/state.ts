@@ -3,7 +3,7 @@ import { HEADER_FIELDS } from "../../evm/requests/fields.ts";
 import type { RequestsInfo } from "../../evm/requests/get-requests-info.ts";
 import type { TrackerProgress } from "../../evm/requests/tracker.ts";
 import type { Runtime } from "../runtime.ts";
-import { addressSchema } from "../state/schemas.ts";
+import { addressSchema } from "../store/schemas.ts";
 
 const whole = z.int().nonnegative();
 const decimal = z.string().regex(/^\d{1,78}$/);

@@ -8,9 +8,10 @@ import { BtcRelayError } from "../../common/errors.ts";
 import { readBinaryFile } from "../../common/files.ts";
 import { decodeText, printable } from "../../common/text.ts";
 import type { StateFormat, StateSection } from "./section.ts";
+import { StateFileError } from "../store/errors.ts";
 import { writeAtomically } from "./atomic-write.ts";
 import { acquireLock, type Lock } from "./lock.ts";
-import { addressSchema, blockHashSchema } from "./schemas.ts";
+import { addressSchema, blockHashSchema } from "../store/schemas.ts";
 
 export const DEFAULT_STATE_FILE = "btc-relay-state.json";
 
@@ -18,10 +19,7 @@ const FORMAT = "btc-relay-state";
 const VERSION = 1;
 const MAX_BYTES = 256 * 1024 * 1024;
 
-/** The relayer does not go on after one of these: it could lose a payment, or deliver one twice. */
-export class StateFileError extends BtcRelayError {
-  override name = "StateFileError";
-}
+export { StateFileError };
 
 /** Tells one relay from every other. The checkpoint differs where a development chain has reused an address. */
 export interface RelayIdentity {
