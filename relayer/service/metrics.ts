@@ -1,5 +1,5 @@
 import { Counter, Gauge, Registry } from "prom-client";
-import { type Health, lagOf, type Readings } from "./health.ts";
+import { type Health, lagOf, type PaymentReadings, PROBLEM_CODES, type Readings, trailOf } from "./health.ts";
 
 export interface Metrics {
   registry: Registry;
@@ -65,6 +65,7 @@ export function createMetrics(readings: Readings, health: () => Health): Metrics
     readPayments: () => ({ waiting: 0, parked: 0, scannedHeight: undefined }),
   };
 
+  const payments = (): PaymentReadings | undefined => readings.payments?.();
   const secondsSince = (time: number | undefined): number | undefined =>
     time === undefined ? undefined : Math.round(Date.now() / 1000 - time);
   gauge("relay_height", "Height of the relay's tip.", () => readings.relayHeight);
@@ -75,6 +76,30 @@ export function createMetrics(readings: Readings, health: () => Health): Metrics
   gauge("healthy", "1 if /healthz passes, else 0.", () => Number(health().healthy));
   gauge("payments_waiting", "Payments that are found but not delivered.", () => metrics.readPayments().waiting);
   gauge("payments_parked", "Payments that need `btc-relay retry`.", () => metrics.readPayments().parked);
-  gauge("scanned_height", "Height to which every watch is scanned.", () => metrics.readPayments().scannedHeight);
+  gauge("payments_dust", "Payments that are passed over as below --min-amount.", () => payments()?.dust ?? 0);
+  gauge("payments_lost", "Delivered payments that a Bitcoin reorg has removed.", () => payments()?.lost ?? 0);
+  gauge("delivery_spent_wei", "What deliveries have cost in the last 24 hours.", () => payments()?.spent);
+  gauge("delivery_budget_wei", "The most that they may cost.", () => payments()?.budget);
+  gauge("source_behind_blocks", "How far the source is behind the relay.", () => trailOf(readings));
+  gauge("sources_syncing", "Sources that are still catching up with Bitcoin.", () => readings.syncing?.reasons.length);
+  gauge(
+    "scanned_height",
+    "Height to which every watch is scanned.",
+    () => readings.scan?.scannedHeight ?? metrics.readPayments().scannedHeight,
+  );
+  gauge("watches", "Pairs of address and target that are watched.", () => readings.scan?.watches);
+  gauge("backfill_blocks", "Past blocks still to scan for late watches.", () => readings.scan?.backfillBlocks);
+  gauge("watches_unserved", "Addresses whose history an index withholds.", () => readings.scan?.unservedCount);
+
+  const problem: Gauge<"code"> = new Gauge({
+    name: "btc_relay_problem",
+    help: "1 while /healthz fails with this code, else 0.",
+    labelNames: ["code"],
+    registers: [registry],
+    collect() {
+      const codes = new Set(health().problems.map(({ code }) => code));
+      for (const code of PROBLEM_CODES) problem.set({ code }, Number(codes.has(code)));
+    },
+  });
   return metrics;
 }

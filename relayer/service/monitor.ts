@@ -23,12 +23,15 @@ export interface Monitor {
 
 /** A round can be this long: it may wait for a few transactions, and for calls that time out. */
 const MAX_ROUND_MS = 300_000;
+/** For how many polls the source may be a little behind the relay. */
+const TRAIL_POLLS = 12;
 /** One source of several that is down fails at every poll. It is counted each time, and logged this often. */
 const REPEAT_LOG_MS = 60_000;
 
 export function createMonitor(client: Client, logger: Logger, settings: RelayerSettings): Monitor {
   const readings: Readings = { failedReads: 0 };
-  const limits = { ...settings, maxSilenceMs: MAX_ROUND_MS + settings.pollMs + 2 * settings.replaceAfterMs };
+  const maxSilenceMs = MAX_ROUND_MS + settings.pollMs + 2 * settings.replaceAfterMs;
+  const limits = { ...settings, maxSilenceMs, maxTrailMs: TRAIL_POLLS * settings.pollMs };
   const health = (): Health => checkHealth(readings, limits);
   const metrics = createMetrics(readings, health);
   /** A source's failure is seen twice when no other can answer in its place. */

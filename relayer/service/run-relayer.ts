@@ -4,6 +4,7 @@ import { sleep } from "../common/retry.ts";
 import { createHeaderTask } from "./headers.ts";
 import type { Job, JobRunner, Round } from "./job.ts";
 import type { Runtime } from "./runtime.ts";
+import { createSourceCheck } from "./source-check.ts";
 import { createStep, failureDelay } from "./step.ts";
 import { createTipReader } from "./tips.ts";
 
@@ -50,6 +51,7 @@ async function loop(runtime: Runtime, runners: readonly [string, JobRunner][]): 
   const tips = createTipReader(runtime);
   const steps = [
     createStep(runtime, "balance", createBalanceTask(runtime)),
+    createStep(runtime, "source", createSourceCheck(runtime)),
     ...runners.flatMap(([name, runner]) =>
       runner.beforeSync ? [createStep(runtime, name, async (round) => runner.beforeSync?.(round))] : [],
     ),

@@ -21,6 +21,7 @@ import type { Monitor } from "./monitor.ts";
 import type { RelayerSettings } from "./settings.ts";
 import type { StateFormat, StateSection } from "./state/section.ts";
 import type { StateFile } from "./state/state-file.ts";
+import type { Store } from "./store/open.ts";
 
 export interface RuntimeParameters {
   client: Client<Transport, Chain | undefined, Account>;
@@ -32,6 +33,7 @@ export interface RuntimeParameters {
   signal: AbortSignal;
   /** Already bound. Needed by a job that keeps state. */
   state?: StateFile | undefined;
+  store?: Store | undefined;
 }
 
 /** The one context that every part of a relayer takes. */

@@ -52,12 +52,24 @@ describe("the relayer's log", () => {
 });
 
 describe("the relayer's health", () => {
-  const limits = { maxLag: 3, minBalance: 100n, maxSilenceMs: 1000 };
+  const limits = { maxLag: 3, minBalance: 100n, maxSilenceMs: 1000, maxTrailMs: 500 };
   const well = { relayHeight: 10, sourceHeight: 13, balance: 100n, readAt: 0, failedReads: 2 };
 
   for (const [what, change, codes] of [
     ["passes at each limit", {}, []],
-    ["passes beside a source that is behind", { sourceHeight: 1 }, []],
+    ["passes while the source is briefly two blocks behind", { sourceHeight: 8, trailingSince: 500 }, []],
+    ["fails at once when it is three behind", { sourceHeight: 7 }, ["source_behind"]],
+    ["fails when it stays one behind", { sourceHeight: 9, trailingSince: 499 }, ["source_behind"]],
+    ["passes while one of two sources is syncing", { syncing: { reasons: ["a"], sources: 2 } }, []],
+    ["fails while every source is", { syncing: { reasons: ["a"], sources: 1 } }, ["source_syncing"]],
+    ["passes during a backfill", { scan: { watches: 1, backfillBlocks: 9 } }, []],
+    ["fails with a scan that is stuck", { scan: { stuck: "pruned" } }, ["scan_stuck"]],
+    ["fails with a gap in a watch list", { scan: { gap: "no index 0" } }, ["watch_list_gap"]],
+    ["fails with an address that is refused", { scan: { unserved: "too long" } }, ["watch_unserved"]],
+    ["passes with parked payments and dust", { payments: () => ({ parked: 1, dust: 1, lost: 0 }) }, []],
+    ["fails with a lost payment", { payments: () => ({ lost: 1 }) }, ["payment_lost"]],
+    ["fails with a spent budget", { payments: () => ({ overBudget: "spent" }) }, ["budget_spent"]],
+    ["fails with deliveries that are stuck", { payments: () => ({ stuck: "pruned" }) }, ["delivery_stuck"]],
     ["fails one block past the lag", { sourceHeight: 14 }, ["lagging"]],
     ["fails one wei under the minimum", { balance: 99n }, ["low_balance"]],
     ["fails after three failed reads", { failedReads: 3 }, ["no_contact"]],
