@@ -27,6 +27,8 @@ export const GLOBAL_FLAGS: FlagSpec[] = [
   { flag: "--cookie <file>", help: "bitcoind's cookie file, in place of a password" },
   { flag: "--keystore <file>", help: "an encrypted key, in place of BTC_RELAY_PRIVATE_KEY" },
   { flag: "--password-file <file>", help: "holds the keystore's password" },
+  { flag: "--signer <url>", help: "a remote signer, such as Web3Signer or Clef, in place of a key" },
+  { flag: "--account <address>", help: "the account that the signer signs for" },
   { flag: "--timeout <seconds>", help: "for each call to a node or source (default: 30)" },
   { flag: "--config <file>", help: "a TOML file of settings" },
   { flag: "--json", help: "print the result as one JSON object" },

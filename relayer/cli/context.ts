@@ -50,7 +50,9 @@ export class Context {
     this.output = output;
     this.stderr = stderr;
     this.secrets = secrets;
-    const urls = [settings.rpc ?? [], settings.source ?? []].flat().filter((url) => URL.canParse(url));
+    const urls = [settings.rpc ?? [], settings.signer ?? [], settings.source ?? []]
+      .flat()
+      .filter((url) => URL.canParse(url));
     secrets.push(...urls.flatMap(secretsOfUrl));
   }
 
@@ -75,7 +77,7 @@ export class Context {
     const config = this.#clientConfig();
     const { env, settings, flags, secrets } = this;
     const onSecret = (secret: string): void => void secrets.push(secret);
-    const account = await loadAccount({ env, settings, flags, onSecret });
+    const account = await loadAccount({ env, settings, flags, onSecret, signal: this.#closing.signal });
     return createClient({ ...config, account });
   }
 

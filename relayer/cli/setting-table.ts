@@ -59,6 +59,8 @@ export const SETTINGS = {
   cookie: { key: "cookie", env: "BTC_RELAY_COOKIE", type: path, locate: asFile },
   keystore: { key: "keystore", env: "BTC_RELAY_KEYSTORE", type: path, locate: asFile },
   passwordFile: { key: "password-file", env: "BTC_RELAY_PASSWORD_FILE", type: path, locate: asFile },
+  signer: { key: "signer", env: "BTC_RELAY_SIGNER", type: httpUrl },
+  account: { key: "account", env: "BTC_RELAY_ACCOUNT", type: address },
   maxBatch: { key: "max-batch", env: "BTC_RELAY_MAX_BATCH", type: integer(1, 1600) },
   requests: { key: "requests", env: "BTC_RELAY_REQUESTS", type: address },
   http: { key: "http", env: "BTC_RELAY_HTTP", type: text },

@@ -69,6 +69,33 @@ describe("loadAccount", () => {
     expect(await load(env, { keystore }, { keystore })).to.include({ address: ADDRESS });
   });
 
+  it("chooses between a signer and a key by where each was given, and refuses a tie", async () => {
+    const remote = { signer: "http://127.0.0.1:1", account: ADDRESS };
+    const key = { BTC_RELAY_PRIVATE_KEY: OTHER_KEY };
+    expect(await load(key, remote, remote)).to.include({ address: ADDRESS, source: "custom" });
+    expect(await load(key, remote)).to.include({ address: OTHER_ADDRESS, source: "privateKey" });
+    const inEnvironment = { BTC_RELAY_SIGNER: remote.signer };
+    expect(await load(inEnvironment, { ...remote, keystore: "unread" })).to.include({ source: "custom" });
+
+    const both = { ...remote, keystore: "unread" };
+    for (const tie of [
+      () => load({ ...key, ...inEnvironment }, remote),
+      () => load({}, both),
+      () => load({}, both, both),
+    ]) {
+      expect((await rejection(tie())).message).to.equal("both a signer and a key are given");
+    }
+  });
+
+  it("wants --account with a signer, and holds a key to it", async () => {
+    expect((await rejection(load({}, { signer: "http://127.0.0.1:1" }))).message).to.equal("--account is needed");
+    const account = { account: ADDRESS };
+    expect(await load({ BTC_RELAY_PRIVATE_KEY: KEY }, account, account)).to.include({ address: ADDRESS });
+    expect((await rejection(load({ BTC_RELAY_PRIVATE_KEY: OTHER_KEY }, account, account))).message).to.equal(
+      `--account is ${ADDRESS}, but the key is that of ${OTHER_ADDRESS}`,
+    );
+  });
+
   it("says what is missing or wrong", async () => {
     const refuse = async (env, keystore?) => (await rejection(load(env, { keystore }))).message;
     expect(await refuse({})).to.include("has no key");
