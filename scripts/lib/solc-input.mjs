@@ -26,9 +26,9 @@ export function writeSolcInputs(folder) {
  * @param {string} path as the compiler names it
  * @param {Record<string, { content: string }>} sources those that have been read
  */
-function readWithImports(path, sources = {}) {
+export function readWithImports(path, sources = {}) {
   if (path in sources) return sources;
-  const content = readFileSync(join(ROOT, path.startsWith("contracts/") ? "" : "node_modules", path), "utf8");
+  const content = readFileSync(join(ROOT, path.startsWith("@") ? "node_modules" : "", path), "utf8");
   sources[path] = { content };
   for (const [, imported] of content.matchAll(IMPORT)) {
     readWithImports(imported.startsWith(".") ? posix.join(posix.dirname(path), imported) : imported, sources);

@@ -1,0 +1,1 @@
+export function readWithImports(path: string): Record<string, { content: string }>;
