@@ -2,7 +2,17 @@
 import { spawnSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 
-const PARTS = ["gas", "libraries", "header-requests", "requests", "proof", "startup", "sync-memory", "service"];
+const PARTS = [
+  "gas",
+  "libraries",
+  "header-requests",
+  "requests",
+  "proof",
+  "startup",
+  "sync-memory",
+  "idle-round",
+  "service",
+];
 
 const asked = process.argv.slice(2);
 const unknown = asked.find((part) => !PARTS.includes(part));

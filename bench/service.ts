@@ -1,5 +1,5 @@
 // The built `btc-relay run`, as a process of its own, against anvil: its memory over 10,000 blocks with payments,
-// full blocks and reorgs, how soon it answers a block, and its EVM calls when idle.
+// full blocks and reorgs, and how soon it answers a block.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
@@ -31,7 +31,6 @@ const BLOCKS_A_FULL_BLOCK = 500;
 const FULL_BLOCK = { transactions: 4000, padding: { data: new Uint8Array(80), witness: [new Uint8Array(220)] } };
 const PARTS = 5;
 const REACTIONS = 9;
-const IDLE_POLLS = 10;
 /** Longer than the target for answering a block, which can thus be met only by being told of it. */
 const POLL_SECONDS = 2;
 
@@ -44,7 +43,6 @@ export async function run(): Promise<void> {
     const bench = await setUp((cleanUp) => cleanUps.unshift(cleanUp));
     console.log("The relayer, with a watched address");
     await measureMemory(bench);
-    await measureIdleCalls(bench);
     await measureReaction(bench);
   } finally {
     for (const cleanUp of cleanUps) await cleanUp();
@@ -98,7 +96,7 @@ async function setUp(defer: (cleanUp: () => unknown) => void) {
   }
   const level = () =>
     until("the relay is level", async () => (await readTip(anvil.client, relay)).hash === chain.tip.hash);
-  return { chain, evmProxy, bitcoinProxy, scrape, level };
+  return { chain, evmProxy, scrape, level };
 }
 
 async function measureMemory({ chain, scrape, level }: Bench) {
@@ -123,23 +121,6 @@ async function measureMemory({ chain, scrape, level }: Bench) {
   console.log(`  over ${BLOCKS.toLocaleString("en")} blocks and ${delivered} deliveries, in ${PARTS} equal parts:`);
   console.log(`    highest resident memory: ${megabytes("resident")} MB (target: under 200)`);
   console.log(`    lowest heap in use: ${megabytes("heap")} MB (target: flat)`);
-}
-
-/** The last deliveries are not final yet, so this is the dearest kind of idle. */
-async function measureIdleCalls({ evmProxy, bitcoinProxy }: Bench) {
-  const polls = () => bitcoinProxy.calls.filter((method) => method === "waitfornewblock").length;
-  const afterPolls = async (count: number) => {
-    const goal = polls() + count;
-    await until(`${count} polls have passed`, () => polls() >= goal);
-    return evmProxy.calls.length;
-  };
-  const before = await afterPolls(3);
-  const startedAt = performance.now();
-  const calls = (await afterPolls(IDLE_POLLS)) - before;
-  const seconds = ((performance.now() - startedAt) / 1000).toFixed(0);
-  console.log(
-    `  idle: ${calls} EVM calls in ${IDLE_POLLS} polls of ${POLL_SECONDS} s, over ${seconds} s (target: at most 2 a poll)`,
-  );
 }
 
 async function measureReaction({ chain, evmProxy, level }: Bench) {

@@ -1,5 +1,6 @@
 import { spawn } from "node:child_process";
 import { fileURLToPath } from "node:url";
+import { setFlagsFromString } from "node:v8";
 import { runProgram } from "../../relayer/cli/program.ts";
 
 const MAIN = fileURLToPath(new URL("../../relayer/cli/main.ts", import.meta.url));
@@ -25,8 +26,27 @@ function toResult(code: number | null, stdout: string, stderr: string): CliResul
 }
 
 /** Runs a command line in this process, which saves loading the program again. It sees no variable but `env`. */
-export async function runCli(args: Args, env: Env = {}): Promise<CliResult> {
+export function runCli(args: Args, env: Env = {}): Promise<CliResult> {
+  return runPrintingTo({ stdout: "", stderr: "" }, args, env);
+}
+
+/** As `runCli`, for a command that goes on until it is stopped. Only one may run at a time. */
+export function startCli(args: Args, env: Env = {}) {
   const printed = { stdout: "", stderr: "" };
+  const others = process.listeners("SIGTERM");
+  // `run` sets this for the whole process.
+  const exited = runPrintingTo(printed, args, env).finally(() => setFlagsFromString("--no-optimize-for-size"));
+  return {
+    printed,
+    exited,
+    stop() {
+      for (const listener of process.listeners("SIGTERM")) if (!others.includes(listener)) listener("SIGTERM");
+      return exited;
+    },
+  };
+}
+
+async function runPrintingTo(printed: { stdout: string; stderr: string }, args: Args, env: Env) {
   const code = await runProgram(args.map(String), {
     env,
     stdout: { write: (text) => (printed.stdout += text) },

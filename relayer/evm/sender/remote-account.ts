@@ -91,7 +91,7 @@ async function post(
 ): Promise<z.infer<typeof replySchema>> {
   try {
     const reply = await http.request(request);
-    // Web3Signer sends some JSON-RPC errors with HTTP 400.
+    // Web3Signer sends its JSON-RPC errors under an HTTP error status.
     const parsed = replySchema.safeParse(parseJson(reply.body));
     const isOk = reply.status < 300;
     if (parsed.success && (isOk || "error" in parsed.data)) return parsed.data;

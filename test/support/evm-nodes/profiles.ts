@@ -35,11 +35,14 @@ const isTooLargeToBuild = ({ to, size }) => Boolean(to) && size > 30_000;
 /** A day and a half, in few enough blocks to mine in a test. */
 const LONG_PAST = { blocks: 300, secondsEach: 400 };
 
+/** On real load balancers it is 1.5 to 4 s. */
+export const LATE_MS = 600;
+
 export const PROFILES = {
   /** Also Reth, Erigon and Bor. At 50 gwei, about ten million gas reach the cap. */
   geth: { anvil: { args: baseFee("50") }, layers: () => [feeCap(), steadyBaseFee(parseGwei("50"))] },
   "stubborn pool": { layers: () => [stubbornPool({ neverMined: isTooLargeToBuild })] },
-  "load balancer": { layers: () => [loadBalancer(600)] },
+  "load balancer": { layers: () => [loadBalancer(LATE_MS)] },
   provider: { layers: () => [rateLimit(), doubtfulBroadcast()] },
   alchemy: { past: LONG_PAST, layers: () => [logRangeCap(10)] },
   /** Eleven hours, as on Sei, in a thousandth of the blocks. */
@@ -102,7 +105,12 @@ export async function startProfile(chosen: ProfileName | Profile): Promise<Profi
   if (past) await anvil.client.mine({ blocks: past.blocks, interval: past.secondsEach });
   await prepare?.(anvil);
   // Few nodes have these, and anvil's answers to them would get round the layers.
-  const shortCuts = withoutMethods("eth_fillTransaction", "eth_sendRawTransactionSync", "eth_sendTransaction");
+  const shortCuts = withoutMethods(
+    "eth_fillTransaction",
+    "eth_sendRawTransactionSync",
+    "eth_sendTransaction",
+    "hardhat_metadata",
+  );
   const proxy = await startRpcProxy(anvil.url, [...layers(), shortCuts]);
   return { url: proxy.url, anvil, proxy, stop: () => proxy.down().then(anvil.stop) };
 }

@@ -1,0 +1,64 @@
+import type { RelayKind } from "../../../relayer/evm/relay/get-relay-info.ts";
+import { type Anvil, startAnvil } from "../../../relayer/testing/anvil.ts";
+import { startHardhatNode } from "./hardhat.ts";
+import { type ProfileName, startProfile } from "./profiles.ts";
+import { startSigner } from "./signer.ts";
+
+export interface StartedNode {
+  /** The node with no quirks, for setting up and checking. */
+  anvil: Anvil;
+  /** How the command line reaches it, and signs. */
+  env: Record<string, string>;
+  /** How often each quirk has shown. */
+  met: Record<string, number>;
+  stop(): Promise<unknown>;
+}
+
+/** A node on which the whole job must work. */
+export interface NodeRow {
+  title: string;
+  kind: RelayKind;
+  start(): Promise<StartedNode>;
+  /** How far behind the relay starts. Default: 40 headers. */
+  behind?: number;
+  /** They do not fit in one transaction. */
+  splits?: boolean;
+  /** The quirks that the job must run into, or the row would prove nothing. */
+  meets?: string[];
+}
+
+/** The second account sends, so that all that it pays is the product's doing. */
+const keyed = (url: string, { privateKeys }: Anvil) => ({ BTC_RELAY_RPC: url, BTC_RELAY_PRIVATE_KEY: privateKeys[1] });
+
+function real(title: string, kind: RelayKind, startNode: () => Promise<Anvil>, more: Partial<NodeRow> = {}): NodeRow {
+  const start = async () => {
+    const anvil = await startNode();
+    return { anvil, env: keyed(anvil.url, anvil), met: {}, stop: anvil.stop };
+  };
+  return { title, kind, start, ...more };
+}
+
+function profile(name: ProfileName, kind: RelayKind, more: Partial<NodeRow> = {}): NodeRow {
+  const start = async () => {
+    const { url, anvil, proxy, stop } = await startProfile(name);
+    return { anvil, env: keyed(url, anvil), met: proxy.met, stop };
+  };
+  return { title: `the profile "${name}"`, kind, start, ...more };
+}
+
+async function startWithSigner(): Promise<StartedNode> {
+  const anvil = await startAnvil();
+  const signer = await startSigner("web3signer", anvil.privateKeys[1]);
+  const env = { BTC_RELAY_RPC: anvil.url, BTC_RELAY_SIGNER: signer.url, BTC_RELAY_ACCOUNT: signer.address };
+  return { anvil, env, met: {}, stop: () => Promise.all([anvil.stop(), signer.close()]) };
+}
+
+export const NODES: NodeRow[] = [
+  real("anvil", "full", startAnvil, { behind: 300, splits: true }),
+  { title: "anvil, with a remote signer", kind: "lite", start: startWithSigner },
+  real("hardhat node", "full", startHardhatNode, { behind: 300, splits: true }),
+  profile("arbitrum", "lite", { behind: 1300, splits: true }),
+  profile("polygon", "lite"),
+  profile("no pending state", "lite"),
+  profile("no EIP-1559", "lite"),
+];
