@@ -1,6 +1,7 @@
 // `npm test`: compiles the contracts, then runs their tests under Hardhat and all others under mocha, side by side.
 import { spawn, spawnSync } from "node:child_process";
 import { stripVTControlCharacters } from "node:util";
+import { describeMissing } from "./test-data/catalog.ts";
 
 interface Counts {
   passed: number;
@@ -59,6 +60,17 @@ console.log("Running the tests. It takes some minutes, and each group prints whe
 const counts = (await Promise.all(LANES.map(runLane))).flat();
 const sum = (key: keyof Counts): number => counts.reduce((total, step) => total + step[key], 0);
 
-if (!process.env.BTC_RELAY_TEST_DATA) console.log("BTC_RELAY_TEST_DATA is not set: tests on its data were skipped.");
-console.log(`${sum("passed")} passed, ${sum("failed")} failed${sum("skipped") ? `, ${sum("skipped")} skipped` : ""}`);
-process.exitCode = sum("failed") > 0 ? 1 : 0;
+const data = process.env.BTC_RELAY_TEST_DATA;
+const missing = data ? describeMissing(data) : [];
+if (!data) console.log("BTC_RELAY_TEST_DATA is not set: tests on its data were skipped. See CONTRIBUTING.md.");
+else if (missing.length > 0) console.log(`Skipped the tests that need what ${data} lacks: ${missing.join(", ")}`);
+
+// CI installs every program that a test needs, so with all the data nothing has a reason to be skipped.
+const skipped = sum("skipped");
+const unexcused = process.env.CI && data && missing.length === 0 ? skipped : 0;
+if (unexcused > 0) console.log(`${unexcused} tests were skipped though the data is whole, and count as failed.`);
+
+const failed = sum("failed") + unexcused;
+if (skipped > unexcused) console.log(`${skipped} skipped`);
+console.log(`${sum("passed")} passed, ${failed} failed`);
+process.exitCode = failed > 0 ? 1 : 0;

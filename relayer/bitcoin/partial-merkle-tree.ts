@@ -79,18 +79,28 @@ export function encodeTxOutProof(
     throw new RangeError(`the branch is not one of a block of ${transactionCount} transactions`);
   }
 
+  const hashAt = (level: number, position: number): WireHash => (position === index >> level ? leaf : siblings[level]!);
+  return encodePartialTree(header, transactionCount, [index], hashAt);
+}
+
+/** @param hashAt Asked for the leaves at `indexes`, and for the nodes beside their paths. */
+export function encodePartialTree(
+  header: Uint8Array,
+  transactionCount: number,
+  indexes: readonly number[],
+  hashAt: (level: number, position: number) => WireHash,
+): Uint8Array {
   const hashes: WireHash[] = [];
   const bits: boolean[] = [];
   const visit = (level: number, position: number): void => {
     if (position >= levelWidth(transactionCount, level)) return;
 
-    const onPath = position === index >> level;
+    const onPath = indexes.some((index) => position === index >> level);
     bits.push(onPath);
-    if (!onPath) hashes.push(siblings[level]!);
-    else if (level === 0) hashes.push(leaf);
+    if (!onPath || level === 0) hashes.push(hashAt(level, position));
     else for (const child of [2 * position, 2 * position + 1]) visit(level - 1, child);
   };
-  visit(siblings.length, 0);
+  visit(treeDepth(transactionCount), 0);
 
   const flags = new Uint8Array(Math.ceil(bits.length / 8));
   for (const [i, bit] of bits.entries()) flags[i >> 3]! |= Number(bit) << (i & 7);

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+// solhint-disable one-contract-per-file
 // One contract for each claim in scripts/formal/claims/. They only pass words to the helpers and back.
 pragma solidity ^0.8.24;
 
