@@ -10,18 +10,27 @@ function namesIn(path: string) {
   return [...code.matchAll(statement)].flatMap(([, names]) => names.match(/\w+(?=\s*(,|$))/g));
 }
 
-async function exportsOf(built: string) {
-  const path = built.replace(/^\.\/dist\/(.*)\.js$/, "relayer/$1.ts");
+const manifest = JSON.parse(readFileSync("package.json", "utf8"));
+
+/** The source of each entry point, under the name by which users import it. */
+export function entryPoints(): Record<string, string> {
+  const built = Object.entries(manifest.exports).filter(([, target]) => target.default);
+  return Object.fromEntries(
+    built.map(([entry, target]) => [
+      manifest.name + entry.slice(1),
+      target.default.replace(/^\.\/dist\/(.*)\.js$/, "relayer/$1.ts"),
+    ]),
+  );
+}
+
+async function exportsOf(path: string) {
   const values = Object.keys(await import(pathToFileURL(path).href));
   const types = namesIn(path).filter((name) => !values.includes(name));
   return [...values, ...types.sort().map((name) => `type ${name}`)];
 }
 
 export async function exports() {
-  const manifest = JSON.parse(readFileSync("package.json", "utf8"));
   const sections = { bin: Object.keys(manifest.bin), "entry points": Object.keys(manifest.exports) };
-  for (const [entry, target] of Object.entries(manifest.exports)) {
-    if (target.default) sections[manifest.name + entry.slice(1)] = await exportsOf(target.default);
-  }
+  for (const [name, path] of Object.entries(entryPoints())) sections[name] = await exportsOf(path);
   return sections;
 }
