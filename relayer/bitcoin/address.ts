@@ -48,16 +48,21 @@ export function addressToScript(address: string, network: Network): Uint8Array {
   if (script) return script;
 
   const shown = printable(text, MAX_ADDRESS_LENGTH);
-  const others = NETWORKS.filter((other) => decodeAddress(text, other));
+  const others = networksOf(text);
   if (others.length > 0) throw new UsageError(`${shown} is an address on ${others.join(" or ")}, not on ${network}`);
   throw new UsageError(`"${shown}" is not a Bitcoin address`, {
     hint: "Check it for a mistyped or missing character.",
   });
 }
 
+/** The networks on which `address` is one. The test networks share their forms. */
+export function networksOf(address: string): Network[] {
+  return NETWORKS.filter((network) => decodeAddress(address.trim(), network));
+}
+
 /** For when the network is not known yet. @throws UsageError if it is an address on none. */
 export function checkAddress(address: string): void {
-  addressToScript(address, NETWORKS.find((network) => decodeAddress(address.trim(), network)) ?? "mainnet");
+  addressToScript(address, networksOf(address)[0] ?? "mainnet");
 }
 
 /** The address that a script pays; `undefined` for one that has none, such as P2PK or `OP_RETURN`. */

@@ -51,6 +51,11 @@ const ALLOW_HOST: FlagSpec = {
 
 const STATE: FlagSpec = { flag: "--state <file>", help: "the relayer's state file (default: btc-relay-state.json)" };
 
+const FROM: FlagSpec = {
+  flag: "--from <height>",
+  help: "the first block to look for payments in (default: the last deep enough)",
+};
+
 const MAX_FEE: FlagSpec = { flag: "--max-fee <gwei>", help: "the most to offer for a unit of gas" };
 
 const TARGET_GAS: FlagSpec = { flag: "--target-gas <gas>", help: "the most that a target may use (default: 1000000)" };
@@ -88,7 +93,12 @@ export const COMMANDS: CommandSpec[] = [
     help: "keep the relay level with the source, and relay payments",
     flags: [
       { flag: "--watch <address=target>", help: "relay payments to a Bitcoin address; repeatable", repeatable: true },
-      { flag: "--from <height>", help: "the first block to look for payments in (default: the last deep enough)" },
+      {
+        flag: "--watch-contract <address>",
+        help: "relay to an IBitcoinWatchList the payments to the scripts that it announces; repeatable",
+        repeatable: true,
+      },
+      FROM,
       { ...REQUESTS, help: "answer this HeaderRequests contract's requests, where the reward covers the gas" },
       { flag: "--answer-free", help: "also answer at a loss: free requests, and rewards that are too small" },
       { flag: "--http <port>", help: "serve the page, /metrics and /healthz; HOST:PORT goes beyond loopback" },
@@ -111,6 +121,12 @@ export const COMMANDS: CommandSpec[] = [
       { flag: "--log-level <level>", help: "debug, info, warn or error (default: info)" },
     ],
     load: () => import("./commands/run.ts"),
+  },
+  {
+    usage: "watch <add|remove|list> [address=target...]",
+    help: "change or list the watched addresses, whether or not a relayer runs",
+    flags: [{ flag: "--file <file>", help: "more watches, one a line; - for standard input" }, FROM, STATE],
+    load: () => import("./commands/watch/watch.ts"),
   },
   {
     usage: "retry [txid]",

@@ -1,15 +1,18 @@
 // Watches, as flags, variables and files give them.
 import { z } from "zod";
 import { printable } from "../common/text.ts";
-import { bitcoinAddress, cleanValue, height, typedTarget, type TypedTarget, type ValueType } from "./values.ts";
+import { bitcoinAddress, cleanValue, height, list, typedTarget, type TypedTarget, type ValueType } from "./values.ts";
 
 const MAX_WATCHES = 10_000;
+/** Each costs an EVM call a poll. */
+const MAX_WATCH_CONTRACTS = 100;
 
 export interface TypedWatch extends TypedTarget {
   address: string;
   from?: number | undefined;
 }
 
+const optionalHeight = height.optional();
 const WATCH_KEYS = ["address", "target", "from"];
 
 /** `ADDRESS=TARGET`, or a table with `address`, `target` and perhaps `from`. Gives what is wrong as text. */
@@ -26,7 +29,7 @@ export function readWatch(input: unknown): TypedWatch | string {
   if (address === undefined) return "must have as its address a Bitcoin address";
   const target = typedTarget.safeParse(typed.target).data;
   if (target === undefined) return "must have as its target an EVM address of 40 hex digits";
-  const from = height.optional().safeParse(typed.from);
+  const from = optionalHeight.safeParse(typed.from);
   return from.success ? { address, ...target, from: from.data } : "must have as its from a block height";
 }
 
@@ -46,3 +49,8 @@ export const watches: ValueType<TypedWatch[]> = z.unknown().transform((input, co
   context.addIssue({ code: "custom", message });
   return z.NEVER;
 });
+
+export const watchContracts: ValueType<TypedTarget[]> = list(typedTarget).refine(
+  ({ length }) => length <= MAX_WATCH_CONTRACTS,
+  `must have at most ${MAX_WATCH_CONTRACTS} entries`,
+);

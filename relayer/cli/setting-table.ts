@@ -1,6 +1,6 @@
 import { isAbsolute, resolve } from "node:path";
 import { amount, duration } from "./quantities.ts";
-import { watches } from "./run-values.ts";
+import { watchContracts, watches } from "./run-values.ts";
 import {
   address,
   boolean,
@@ -68,6 +68,7 @@ export const SETTINGS = {
   timeout: { key: "timeout", env: "BTC_RELAY_TIMEOUT", type: duration(0.1, 3600) },
 
   watch: { key: "run.watch", env: "BTC_RELAY_WATCH", type: watches, repeatable: true, separator: BETWEEN_WATCHES },
+  watchContract: { key: "run.watch-contract", env: "BTC_RELAY_WATCH_CONTRACT", type: watchContracts, repeatable: true },
   from: { key: "run.from", env: "BTC_RELAY_FROM", type: height },
   answerFree: { key: "run.answer-free", env: "BTC_RELAY_ANSWER_FREE", type: boolean },
   state: { key: "run.state", env: "BTC_RELAY_STATE", type: path, locate: asFile },

@@ -41,7 +41,8 @@ export async function readBlockRef(
   return { height, hash: headerHash(await readHeader(source, height)) };
 }
 
-function decodeAs(source: string, raw: Uint8Array, { height, hash }: BlockRef): Block {
+/** The block that `raw` is, if it is that block. It is checked, but for its witnesses. */
+export function decodeAs(source: string, raw: Uint8Array, { height, hash }: BlockRef): Block {
   const block = checkReply(source, () => decodeBlock(raw));
   if (block.hash === hash) return block;
   throw new SourceError("invalid", source, `gave block ${block.hash} for block ${hash} at height ${height}`);
