@@ -4,12 +4,14 @@ pragma solidity ^0.8.24;
 import {TransactionHasWitness} from "../interfaces/Errors.sol";
 import {BitcoinHash} from "./BitcoinHash.sol";
 import {BitcoinScript} from "./BitcoinScript.sol";
+import {Span, SpanLib} from "./Span.sol";
 import {WireReader} from "./WireReader.sol";
 
 /// @notice A well-formed transaction in calldata, from `BitcoinTx.parse`. Read it through the library's functions.
 /// @dev NOTE: It points into the calldata of the current call. Never store it, take it as an argument of an external
 /// function, or pass it to another contract: pass the raw bytes.
 struct Transaction {
+    // A span's position, which inside a `MemoryTransaction` is in memory.
     uint256 _calldataOffset;
     uint256 _length;
     // The rest are offsets from the transaction's first byte.
@@ -27,7 +29,7 @@ using BitcoinTx for Transaction global;
 /// witness item is then read at a fixed cost. There is no cap on their number or size.
 /// @dev NOTE: Parsing proves nothing. Act only on bytes that a relay has verified.
 library BitcoinTx {
-    using WireReader for bytes;
+    using WireReader for Span;
 
     uint256 private constant VERSION_SIZE = 4;
     uint256 private constant MARKER_SIZE = 2;
@@ -60,44 +62,30 @@ library BitcoinTx {
 
     /// @notice Parses a transaction without its witness: the form that a relay verifies and delivers.
     function parse(bytes calldata rawTx) internal pure returns (Transaction memory self) {
-        if (_isMarked(rawTx)) revert TransactionHasWitness();
-        return parseWithWitness(rawTx);
+        return parseSpan(SpanLib.ofCalldata(rawTx), false);
     }
 
     /// @notice Parses a transaction in either form.
     /// @dev NOTE: A txid does not cover the witness, so a proof of it leaves anyone free to make the witness up.
     /// `BitcoinWitness.verify` proves both, and returns the parsed transaction.
     function parseWithWitness(bytes calldata rawTx) internal pure returns (Transaction memory self) {
-        self._calldataOffset = _offsetOf(rawTx);
-        self._length = rawTx.length;
-
-        bool marked = _isMarked(rawTx);
-        uint256 offset = marked ? VERSION_SIZE + MARKER_SIZE : VERSION_SIZE;
-        (self._inputs, offset) = _walk(rawTx, offset, OUTPOINT_SIZE, SEQUENCE_SIZE);
-        if (self._inputs.length == 0) revert NoInputs();
-
-        (self._outputs, offset) = _walk(rawTx, offset, VALUE_SIZE, 0);
-        self._outputsEnd = offset;
-        if (marked) offset = _walkWitnesses(self, rawTx);
-
-        offset = rawTx.skip(offset, LOCKTIME_SIZE);
-        if (offset != rawTx.length) revert TrailingBytes(rawTx.length, offset);
+        return parseSpan(SpanLib.ofCalldata(rawTx), true);
     }
 
     // ---- The whole
 
     /// @notice The bytes that were parsed.
     function raw(Transaction memory self) internal pure returns (bytes calldata) {
-        return msg.data[self._calldataOffset:self._calldataOffset + self._length];
+        return span(self).toCalldata();
     }
 
     /// @notice The transaction without its witness.
     function stripped(Transaction memory self) internal pure returns (bytes memory) {
-        bytes calldata data = raw(self);
-        if (!hasWitness(self)) return data;
+        Span data = span(self);
+        if (!hasWitness(self)) return data.toMemory();
 
-        bytes calldata body = data[VERSION_SIZE + MARKER_SIZE:self._outputsEnd];
-        return abi.encodePacked(bytes4(data), body, bytes4(data[data.length - LOCKTIME_SIZE:]));
+        bytes memory body = data.slice(VERSION_SIZE + MARKER_SIZE, self._outputsEnd).toMemory();
+        return abi.encodePacked(bytes4(data.wordAt(0)), body, bytes4(data.wordAt(self._length - LOCKTIME_SIZE)));
     }
 
     /// @notice The transaction's id, in explorer order.
@@ -107,15 +95,15 @@ library BitcoinTx {
 
     /// @notice The hash of the transaction with its witness, in explorer order. The txid if it has none.
     function wtxid(Transaction memory self) internal view returns (bytes32) {
-        return BitcoinHash.reverse(BitcoinHash.hash256(raw(self)));
+        return BitcoinHash.reverse(BitcoinHash.hash256(span(self).toMemory()));
     }
 
     function version(Transaction memory self) internal pure returns (uint32) {
-        return uint32(raw(self).readUint(0, VERSION_SIZE));
+        return uint32(span(self).readUint(0, VERSION_SIZE));
     }
 
     function locktime(Transaction memory self) internal pure returns (uint32) {
-        return uint32(raw(self).readUint(self._length - LOCKTIME_SIZE, LOCKTIME_SIZE));
+        return uint32(span(self).readUint(self._length - LOCKTIME_SIZE, LOCKTIME_SIZE));
     }
 
     // ---- Inputs
@@ -128,17 +116,17 @@ library BitcoinTx {
     /// @return spentTxid The transaction that made it, in explorer order.
     /// @return vout Its index there.
     function outpoint(Transaction memory self, uint256 index) internal pure returns (bytes32 spentTxid, uint32 vout) {
-        bytes calldata data = _fromInput(self, index);
-        return (BitcoinHash.reverse(bytes32(data)), uint32(data.readUint(32, 4)));
+        Span data = _fromInput(self, index);
+        return (BitcoinHash.reverse(data.wordAt(0)), uint32(data.readUint(32, 4)));
     }
 
     /// @dev NOTE: It does not tell who paid. What it must satisfy is in the spent output, which is not at hand.
     function inputScript(Transaction memory self, uint256 index) internal pure returns (bytes calldata script) {
-        (script, ) = _fromInput(self, index).readBytes(OUTPOINT_SIZE);
+        return inputScriptSpan(self, index).toCalldata();
     }
 
     function sequence(Transaction memory self, uint256 index) internal pure returns (uint32) {
-        bytes calldata data = _fromInput(self, index);
+        Span data = _fromInput(self, index);
         (, uint256 scriptEnd) = data.readBytes(OUTPOINT_SIZE);
         return uint32(data.readUint(scriptEnd, SEQUENCE_SIZE));
     }
@@ -147,8 +135,8 @@ library BitcoinTx {
     function spends(Transaction memory self, bytes32 spentTxid, uint32 vout) internal pure returns (bool) {
         bytes32 wireTxid = BitcoinHash.reverse(spentTxid);
         for (uint256 i = 0; i < self._inputs.length; ++i) {
-            bytes calldata data = _fromInput(self, i);
-            if (bytes32(data) == wireTxid && data.readUint(32, 4) == vout) return true;
+            Span data = _fromInput(self, i);
+            if (data.wordAt(0) == wireTxid && data.readUint(32, 4) == vout) return true;
         }
         return false;
     }
@@ -163,7 +151,7 @@ library BitcoinTx {
     function coinbaseHeight(Transaction memory self) internal pure returns (uint256) {
         if (!isCoinbase(self)) revert NotCoinbase();
 
-        (bool found, uint256 height) = BitcoinScript.leadingNumber(inputScript(self, 0));
+        (bool found, uint256 height) = BitcoinScript.leadingNumber(inputScriptSpan(self, 0));
         if (!found) revert NoCoinbaseHeight();
         return height;
     }
@@ -180,7 +168,7 @@ library BitcoinTx {
     }
 
     function outputScript(Transaction memory self, uint256 index) internal pure returns (bytes calldata script) {
-        (script, ) = _fromOutput(self, index).readBytes(VALUE_SIZE);
+        return outputScriptSpan(self, index).toCalldata();
     }
 
     /// @notice The sum of all outputs with exactly this script.
@@ -188,7 +176,7 @@ library BitcoinTx {
     function paidTo(Transaction memory self, bytes memory script) internal pure returns (uint256 satoshis) {
         bytes32 wanted = keccak256(script);
         for (uint256 i = 0; i < self._outputs.length; ++i) {
-            if (_keccak(outputScript(self, i)) == wanted) satoshis += outputValue(self, i);
+            if (outputScriptSpan(self, i).keccak() == wanted) satoshis += outputValue(self, i);
         }
     }
 
@@ -196,7 +184,7 @@ library BitcoinTx {
     /// @dev A transaction may have more such outputs. Reading the first alone gives it one meaning.
     function opReturnData(Transaction memory self) internal pure returns (bool found, bytes memory data) {
         for (uint256 i = 0; i < self._outputs.length && !found; ++i) {
-            (found, data) = BitcoinScript.opReturnData(outputScript(self, i));
+            (found, data) = BitcoinScript.opReturnData(outputScriptSpan(self, i));
         }
     }
 
@@ -218,22 +206,63 @@ library BitcoinTx {
         uint256 inputIndex,
         uint256 index
     ) internal pure returns (bytes calldata item) {
+        return witnessItemSpan(self, inputIndex, index).toCalldata();
+    }
+
+    // ---- Shared with `BitcoinTxMemory`
+
+    function parseSpan(Span rawTx, bool allowsWitness) internal pure returns (Transaction memory self) {
+        bool marked = _isMarked(rawTx);
+        if (marked && !allowsWitness) revert TransactionHasWitness();
+
+        self._calldataOffset = rawTx.position();
+        self._length = rawTx.length();
+
+        uint256 offset = marked ? VERSION_SIZE + MARKER_SIZE : VERSION_SIZE;
+        (self._inputs, offset) = _walk(rawTx, offset, OUTPOINT_SIZE, SEQUENCE_SIZE);
+        if (self._inputs.length == 0) revert NoInputs();
+
+        (self._outputs, offset) = _walk(rawTx, offset, VALUE_SIZE, 0);
+        self._outputsEnd = offset;
+        if (marked) offset = _walkWitnesses(self, rawTx);
+
+        offset = rawTx.skip(offset, LOCKTIME_SIZE);
+        if (offset != rawTx.length()) revert TrailingBytes(rawTx.length(), offset);
+    }
+
+    function span(Transaction memory self) internal pure returns (Span) {
+        return SpanLib.create(self._calldataOffset, self._length);
+    }
+
+    function inputScriptSpan(Transaction memory self, uint256 index) internal pure returns (Span script) {
+        (script, ) = _fromInput(self, index).readBytes(OUTPOINT_SIZE);
+    }
+
+    function outputScriptSpan(Transaction memory self, uint256 index) internal pure returns (Span script) {
+        (script, ) = _fromOutput(self, index).readBytes(VALUE_SIZE);
+    }
+
+    function witnessItemSpan(
+        Transaction memory self,
+        uint256 inputIndex,
+        uint256 index
+    ) internal pure returns (Span item) {
         uint256 count = witnessCount(self, inputIndex);
         if (index >= count) revert NoSuchWitnessItem(inputIndex, index, count);
-        (item, ) = raw(self).readBytes(self._witnesses[inputIndex][index]);
+        (item, ) = span(self).readBytes(self._witnesses[inputIndex][index]);
     }
 
     // ---- Private
 
     /// @dev BIP 144: the bytes 00 01 stand where the count of inputs would.
-    function _isMarked(bytes calldata rawTx) private pure returns (bool) {
+    function _isMarked(Span rawTx) private pure returns (bool) {
         return rawTx.readUint(VERSION_SIZE, MARKER_SIZE) == 0x0100;
     }
 
     /// @dev Inputs, outputs and witness items have one shape: a count, and for each element `head` bytes, a byte string
     /// with its length, and `tail` bytes.
     function _walk(
-        bytes calldata rawTx,
+        Span rawTx,
         uint256 offset,
         uint256 head,
         uint256 tail
@@ -251,7 +280,7 @@ library BitcoinTx {
         }
     }
 
-    function _walkWitnesses(Transaction memory self, bytes calldata rawTx) private pure returns (uint256 end) {
+    function _walkWitnesses(Transaction memory self, Span rawTx) private pure returns (uint256 end) {
         uint256[][] memory witnesses = new uint256[][](self._inputs.length);
         end = self._outputsEnd;
         for (uint256 i = 0; i < witnesses.length; ++i) (witnesses[i], end) = _walk(rawTx, end, 0, 0);
@@ -261,28 +290,13 @@ library BitcoinTx {
         self._witnesses = witnesses;
     }
 
-    function _fromInput(Transaction memory self, uint256 index) private pure returns (bytes calldata) {
+    function _fromInput(Transaction memory self, uint256 index) private pure returns (Span) {
         if (index >= self._inputs.length) revert NoSuchInput(index, self._inputs.length);
-        return raw(self)[self._inputs[index]:];
+        return span(self).slice(self._inputs[index], self._length);
     }
 
-    function _fromOutput(Transaction memory self, uint256 index) private pure returns (bytes calldata) {
+    function _fromOutput(Transaction memory self, uint256 index) private pure returns (Span) {
         if (index >= self._outputs.length) revert NoSuchOutput(index, self._outputs.length);
-        return raw(self)[self._outputs[index]:];
-    }
-
-    function _offsetOf(bytes calldata data) private pure returns (uint256 offset) {
-        assembly ("memory-safe") {
-            offset := data.offset
-        }
-    }
-
-    /// @dev `keccak256(data)` would keep its copy, and memory costs more the more of it is taken.
-    function _keccak(bytes calldata data) private pure returns (bytes32 hash) {
-        assembly ("memory-safe") {
-            let scratch := mload(0x40)
-            calldatacopy(scratch, data.offset, data.length)
-            hash := keccak256(scratch, data.length)
-        }
+        return span(self).slice(self._outputs[index], self._length);
     }
 }

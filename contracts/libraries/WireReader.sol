@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
-/// @title Bitcoin's numbers and byte strings, read from calldata
+import {Span, SpanLib} from "./Span.sol";
+
+/// @title Bitcoin's numbers and byte strings, read from calldata or memory
 /// @notice Each function checks its bounds, so nothing that is built on them reads past the end of `data`.
 library WireReader {
     /// @notice The data has `length` bytes, and what it announces needs at least `needed`.
@@ -11,20 +13,25 @@ library WireReader {
     error NonMinimalLength(uint256 offset, uint256 value);
 
     /// @return end The offset `size` bytes on.
-    function skip(bytes calldata data, uint256 offset, uint256 size) internal pure returns (uint256 end) {
+    function skip(Span data, uint256 offset, uint256 size) internal pure returns (uint256 end) {
         end = offset + size;
-        if (end > data.length) revert CutOff(data.length, end);
+        if (end > data.length()) revert CutOff(data.length(), end);
     }
 
     /// @notice A little-endian number of `size` bytes, at most 32.
-    function readUint(bytes calldata data, uint256 offset, uint256 size) internal pure returns (uint256 value) {
-        for (uint256 i = skip(data, offset, size); i > offset; --i) value = (value << 8) | _byteAt(data, i - 1);
+    function readUint(Span data, uint256 offset, uint256 size) internal pure returns (uint256 value) {
+        skip(data, offset, size);
+        uint256 word = uint256(data.wordAt(offset));
+        for (uint256 i = 0; i < size; ++i) {
+            value |= (word >> 248) << (i << 3);
+            word <<= 8;
+        }
     }
 
     /// @notice A CompactSize: one byte below 0xfd, else 0xfd, 0xfe or 0xff and then 2, 4 or 8 bytes.
-    function readLength(bytes calldata data, uint256 offset) internal pure returns (uint256 value, uint256 end) {
+    function readLength(Span data, uint256 offset) internal pure returns (uint256 value, uint256 end) {
         end = skip(data, offset, 1);
-        value = _byteAt(data, offset);
+        value = data.byteAt(offset);
         if (value < 0xfd) return (value, end);
 
         uint256 size = 2 << (value - 0xfd);
@@ -35,16 +42,29 @@ library WireReader {
     }
 
     /// @notice A length, then that many bytes.
-    function readBytes(bytes calldata data, uint256 offset) internal pure returns (bytes calldata value, uint256 end) {
+    function readBytes(Span data, uint256 offset) internal pure returns (Span value, uint256 end) {
         (uint256 size, uint256 start) = readLength(data, offset);
         end = skip(data, start, size);
-        value = data[start:end];
+        value = data.slice(start, end);
     }
 
-    /// @dev The caller has checked that `offset` is within `data`.
-    function _byteAt(bytes calldata data, uint256 offset) private pure returns (uint256 value) {
-        assembly ("memory-safe") {
-            value := byte(0, calldataload(add(data.offset, offset)))
-        }
+    // ---- The same, for calldata
+
+    function skip(bytes calldata data, uint256 offset, uint256 size) internal pure returns (uint256 end) {
+        return skip(SpanLib.ofCalldata(data), offset, size);
+    }
+
+    function readUint(bytes calldata data, uint256 offset, uint256 size) internal pure returns (uint256 value) {
+        return readUint(SpanLib.ofCalldata(data), offset, size);
+    }
+
+    function readLength(bytes calldata data, uint256 offset) internal pure returns (uint256 value, uint256 end) {
+        return readLength(SpanLib.ofCalldata(data), offset);
+    }
+
+    function readBytes(bytes calldata data, uint256 offset) internal pure returns (bytes calldata value, uint256 end) {
+        Span span;
+        (span, end) = readBytes(SpanLib.ofCalldata(data), offset);
+        value = data[end - span.length():end];
     }
 }

@@ -8,6 +8,22 @@ contract BitcoinScriptHarness {
         return BitcoinScript.classify(script);
     }
 
+    /// @dev The script is the first `length` bytes. A stray read would find the rest.
+    function classifyMemory(bytes memory data, uint256 length) external pure returns (ScriptKind, bytes memory) {
+        assembly ("memory-safe") {
+            mstore(data, length)
+        }
+        return BitcoinScript.classifyMemory(data);
+    }
+
+    function push(bytes calldata data) external pure returns (bytes memory) {
+        return BitcoinScript.push(data);
+    }
+
+    function pushNumber(uint256 number) external pure returns (bytes memory) {
+        return BitcoinScript.pushNumber(number);
+    }
+
     function opReturnPushes(bytes calldata script) external pure returns (bool, bytes[] memory) {
         return BitcoinScript.opReturnPushes(script);
     }
@@ -21,6 +37,7 @@ contract BitcoinScriptHarness {
     }
 
     function build(ScriptKind kind, bytes calldata payload) external pure returns (bytes memory) {
+        if (kind == ScriptKind.OpReturn) return BitcoinScript.opReturn(payload);
         if (kind == ScriptKind.P2PK) return BitcoinScript.p2pk(payload);
         if (kind == ScriptKind.P2PKH) return BitcoinScript.p2pkh(bytes20(payload));
         if (kind == ScriptKind.P2SH) return BitcoinScript.p2sh(bytes20(payload));

@@ -1,7 +1,7 @@
 import { address, script as scripts } from "bitcoinjs-lib";
 import { expect } from "chai";
 import * as fc from "fast-check";
-import { concat, toHex } from "viem";
+import { concat, size, toHex } from "viem";
 import { deploy } from "../../support/contracts/evm.ts";
 import { repeatByte, SCRIPT_KINDS } from "../../support/transactions.ts";
 
@@ -39,6 +39,11 @@ describe("BitcoinScript", () => {
 
       it(`reads and builds ${name} ${script.slice(0, 8)}…`, async () => {
         expect(await harness.read("classify", script)).to.deep.equal([kind, payload]);
+        const followed = concat([script, script]);
+        expect(await harness.read("classifyMemory", followed, size(script))).to.deep.equal([kind, payload]);
+        for (const length of [0, size(script) - 1]) {
+          expect(await harness.read("classifyMemory", script, length)).to.deep.equal(OTHER);
+        }
         expect(await harness.read("build", kind, payload)).to.equal(script);
       });
 
@@ -70,6 +75,34 @@ describe("BitcoinScript", () => {
       const kind = SCRIPT_KINDS.indexOf("OpReturn");
       expect(await harness.read("classify", "0x6a")).to.deep.equal([kind, "0x"]);
       expect(await harness.read("classify", "0x6aac05")).to.deep.equal([kind, "0xac05"]);
+      expect(await harness.read("classifyMemory", "0x6a", 0)).to.deep.equal(OTHER);
+    });
+  });
+
+  describe("builders of pushes", () => {
+    it("push data as bitcoinjs-lib does, on both sides of each step", async () => {
+      const single = [0, 1, 16, 17, 0x80, 0x81, 0x82].map((byte) => Uint8Array.of(byte));
+      const longer = [0, 2, 75, 76, 255, 256, 65_535, 65_536].map((length) => new Uint8Array(length).fill(1));
+      for (const data of [...single, ...longer]) {
+        expect(await harness.read("push", toHex(data))).to.equal(toHex(scripts.compile([data])));
+      }
+      expect(await harness.read("build", SCRIPT_KINDS.indexOf("OpReturn"), "0xaabb")).to.equal("0x6a02aabb");
+    });
+
+    it("push numbers as bitcoinjs-lib does", async () => {
+      const steps = [1, 17, 2 ** 7, 0x81, 2 ** 8, 2 ** 15, 2 ** 16, 2 ** 23, 2 ** 31].flatMap((step) => [
+        step - 1,
+        step,
+      ]);
+      const numbers = [...steps, ...(await fc.sample(fc.nat(), { seed: 62, numRuns: 50 }))];
+      const pushes = await harness.readAll(
+        "pushNumber",
+        numbers.map((number) => [number]),
+      );
+      expect(pushes).to.deep.equal(numbers.map((number) => toHex(scripts.compile([scripts.number.encode(number)]))));
+      expect(await harness.read("pushNumber", 2n ** 256n - 1n)).to.equal(
+        concat(["0x21", repeatByte(0xff, 32), "0x00"]),
+      );
     });
   });
 

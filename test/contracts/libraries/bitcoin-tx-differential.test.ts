@@ -120,13 +120,17 @@ const mutated = fc
   );
 
 describe("BitcoinTx against bitcoinjs-lib", () => {
-  let harness;
+  let harness, inMemory;
   before(async () => {
     harness = await deploy("BitcoinTxHarness");
+    inMemory = await deploy("BitcoinTxMemoryHarness");
   });
 
   async function expectSameFields(transaction) {
-    expect(await harness.read("fields", rawOf(transaction)), transaction.getId()).to.deep.equal(fieldsOf(transaction));
+    const fields = fieldsOf(transaction);
+    for (const parser of [harness, inMemory]) {
+      expect(await parser.read("fields", rawOf(transaction)), fields.txid).to.deep.equal(fields);
+    }
   }
 
   itWithData(`reads every field of ${ALL ? "all" : "a sample of the"} real transactions alike`, async function () {

@@ -15,10 +15,12 @@ import {
 const raw = (parts) => rawOf(buildTransaction(parts));
 const splice = (hex, at, count, bytes) => concat([slice(hex, 0, at), bytes, slice(hex, at + count)]);
 
-describe("BitcoinTx", () => {
+for (const library of ["BitcoinTx", "BitcoinTxMemory"]) describe(library, () => testLibrary(library));
+
+function testLibrary(library) {
   let harness;
   before(async () => {
-    harness = await deploy("BitcoinTxHarness");
+    harness = await deploy(`${library}Harness`);
   });
 
   // Input count at 4, its script's length at 41, output count at 46, its script's length at 55. 61 bytes.
@@ -30,7 +32,7 @@ describe("BitcoinTx", () => {
   });
 
   describe("parsing", () => {
-    it("refuses every cut-off transaction, although the rest of it follows in calldata", async () => {
+    it("refuses every cut-off transaction, although the rest of it follows", async () => {
       for (const whole of [rawOf(segwit), rawOf(withoutWitness(segwit))]) {
         for (let length = 0; length < size(whole); length++) {
           const { errorName, values: args } = await outcomeOf(harness.read("prefixFields", whole, length));
@@ -187,6 +189,13 @@ describe("BitcoinTx", () => {
     });
   });
 
+  if (library === "BitcoinTxMemory") {
+    it("gives back the bytes that it parsed", async () => {
+      expect(await harness.read("raw", rawOf(segwit))).to.equal(rawOf(segwit));
+    });
+    return;
+  }
+
   describe("gas", () => {
     const shapes = {
       inputs: (count) => ({ inputs: Array(count).fill({ script: "0x51" }) }),
@@ -206,4 +215,4 @@ describe("BitcoinTx", () => {
       });
     }
   });
-});
+}
