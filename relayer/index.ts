@@ -54,6 +54,7 @@ export {
 } from "./evm/requests/request-header.ts";
 
 // Contracts.
+export { bitcoinDepositsAbi } from "./evm/generated/BitcoinDeposits.ts";
 export { btcRelayAbi, btcRelayBytecode } from "./evm/generated/BtcRelay.ts";
 export { btcRelayLiteAbi, btcRelayLiteBytecode } from "./evm/generated/BtcRelayLite.ts";
 export { headerRequestsAbi, headerRequestsBytecode } from "./evm/generated/HeaderRequests.ts";
@@ -89,6 +90,7 @@ export {
 export { addressToScript, scriptToAddress } from "./bitcoin/address.ts";
 export { type ChainState, extendChain, startChain } from "./bitcoin/chain.ts";
 export type { Checkpoint } from "./bitcoin/checkpoint.ts";
+export { type Custodian, type Deposit, deriveDeposit, type DeriveDepositParameters } from "./bitcoin/deposit.ts";
 export { parseHash } from "./bitcoin/hash.ts";
 export { decodeHeader, encodeHeader, type Header, headerHash } from "./bitcoin/header.ts";
 export { NETWORKS } from "./bitcoin/networks.ts";

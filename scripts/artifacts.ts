@@ -25,6 +25,8 @@ const SHIPPED: Shipped[] = [
   { source: "interfaces/IBtcRelayClassic", as: "btcRelayClassic" },
   { source: "interfaces/IBitcoinWatchList", as: "bitcoinWatchList" },
   { source: "HeaderRequests", as: "headerRequests" },
+  { source: "base/BitcoinDeposits", as: "bitcoinDeposits" },
+  { source: "examples/BitcoinBridge", as: "bitcoinBridge" },
   { source: "examples/PaymentLedger", as: "paymentLedger" },
   { source: "examples/WitnessVerifier", as: "witnessVerifier" },
 ];

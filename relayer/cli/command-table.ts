@@ -64,7 +64,12 @@ export const COMMANDS: CommandSpec[] = [
   {
     usage: "demo",
     help: "do the whole job on an embedded chain, with real Bitcoin blocks",
-    flags: [{ flag: "--serve", help: "then keep the chain up, behind the page" }, PAGE_PORT, ALLOW_HOST],
+    flags: [
+      { flag: "--bridge", help: "show a deposit and a withdrawal through the example bridge instead" },
+      { flag: "--serve", help: "then keep the chain up, behind the page" },
+      PAGE_PORT,
+      ALLOW_HOST,
+    ],
     load: () => import("./commands/demo.ts"),
   },
   {

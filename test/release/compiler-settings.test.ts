@@ -7,8 +7,12 @@ const require = createRequire(import.meta.url);
 // Internal functions get code only in a contract that calls them, so the harnesses stand for users' contracts.
 const SOURCES = [
   ...readdirSync("contracts/examples").map((file) => `contracts/examples/${file}`),
-  ...["Tx", "Script", "Witness"].map((name) => `test/contracts/harness/Bitcoin${name}Harness.sol`),
+  ...["Tx", "TxMemory", "Script", "Witness"].map((name) => `test/contracts/harness/Bitcoin${name}Harness.sol`),
 ];
+
+/** The bridge, with its token and its addresses both ways, fits the size limit only with the optimizer. */
+const isUnoptimizedBridge = ({ errorCode, sourceLocation }, optimized) =>
+  !optimized && errorCode === "5574" && sourceLocation.file.endsWith("/BitcoinBridge.sol");
 
 const read = (path) => readFileSync(path.startsWith("@") ? require.resolve(path) : path, "utf8");
 
@@ -35,7 +39,8 @@ describe("the libraries, the receiver and the examples", function () {
       const output = require("solc").compile(JSON.stringify(input), { import: (path) => ({ contents: read(path) }) });
       const { errors = [], contracts } = JSON.parse(output);
 
-      expect(errors.map((error) => error.formattedMessage)).to.deep.equal([]);
+      const unexpected = errors.filter((error) => !isUnoptimizedBridge(error, enabled));
+      expect(unexpected.map((error) => error.formattedMessage)).to.deep.equal([]);
       expect(contracts).to.have.keys(SOURCES);
     });
   }

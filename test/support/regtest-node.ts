@@ -126,6 +126,7 @@ export async function startRegtestNode({ blocks = 120, txindex = true }: Regtest
     rpc,
     tip,
     mine,
+    broadcast,
     pay,
     reorg,
     /** Takes the node off the network. `start` brings it back on the same ports, with its chain. */

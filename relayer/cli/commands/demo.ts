@@ -6,7 +6,7 @@ import { fromHex, toHex } from "../../bitcoin/bytes.ts";
 import type { ProvenTx } from "../../bitcoin/proof.ts";
 import { decodeTransaction } from "../../bitcoin/transaction.ts";
 import type { Hash } from "../../bitcoin/types.ts";
-import { BtcRelayError } from "../../common/errors.ts";
+import { BtcRelayError, UsageError } from "../../common/errors.ts";
 import { deployContract } from "../../evm/actions/deploy-contract.ts";
 import { deployRelay } from "../../evm/actions/deploy-relay.ts";
 import { isContractError } from "../../evm/errors.ts";
@@ -20,6 +20,7 @@ import { createFileSource } from "../../sources/file.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import { startAnvil } from "../../testing/anvil.ts";
 import type { Context } from "../context.ts";
+import { type Report, runBridgeDemo } from "../demo-bridge.ts";
 import { serveDemo } from "../demo-page.ts";
 import { counted, grouped } from "../format.ts";
 import { readListenOptions } from "../serve-page.ts";
@@ -34,9 +35,6 @@ const PAYMENT = {
 };
 const TIP = PAYMENT.height + 5;
 const CHECKPOINT = TIP - 144;
-
-/** Prints one step, with its gas if it took any. */
-type Report = (step: string, text: string, gas?: bigint) => void;
 
 interface Stage {
   client: Client;
@@ -53,6 +51,9 @@ export async function run(context: Context): Promise<void> {
     if (!output.json) output.print(`${step.padEnd(7)} ${text.padEnd(78)} ${cost}`.trimEnd());
   };
 
+  if (context.flags.bridge && context.flags.serve) {
+    throw new UsageError("--serve shows the testnet3 demo, and cannot go with --bridge");
+  }
   const listenOptions = context.flags.serve ? readListenOptions(context) : undefined;
   const signal = context.stopSignal();
   // Nothing here is worth finishing. An exit, unlike death by a signal, takes the embedded node along.
@@ -63,6 +64,13 @@ export async function run(context: Context): Promise<void> {
   signal.addEventListener("abort", quit);
   const anvil = await startAnvil();
   context.defer(() => anvil.stop());
+  if (context.flags.bridge) {
+    await runBridgeDemo(anvil.client, report);
+    signal.removeEventListener("abort", quit);
+    if (output.json) output.result({ steps }, []);
+    return;
+  }
+
   const source = createFileSource(FIXTURES);
   context.defer(() => source.close());
   report("start", "an embedded EVM chain, and real blocks of Bitcoin's testnet3");

@@ -11,6 +11,20 @@ describe("demo", () => {
     expect(stdout).to.match(/^tamper +.* refused: MerkleRootMismatch$/m);
   });
 
+  it("takes a deposit and a withdrawal through the example bridge under --bridge", async () => {
+    const { steps } = (await runCli(["demo", "--bridge", "--json"])).json;
+    expect(steps.map(({ step }) => step).join(" ")).to.equal(
+      "start deploy deploy address pay mint replay burn pay close change supply",
+    );
+    expect(steps.at(-1).text).to.match(/^300,000 units/);
+
+    const both = await runCli(["demo", "--bridge", "--serve"]);
+    expect([both.code, both.stderr]).to.deep.equal([
+      2,
+      "error: --serve shows the testnet3 demo, and cannot go with --bridge\n",
+    ]);
+  });
+
   it("ends at once when it is interrupted", async () => {
     const demo = spawnCli(["demo"]);
     await demo.waitFor(/^start /);

@@ -4,7 +4,9 @@ import { compile } from "../support/solc.ts";
 /** What users' contracts import. The other files are shipped because the relays are made of them. */
 const IMPORTED = [
   ...readdirSync("contracts/interfaces").map((file) => `contracts/interfaces/${file}`),
-  ...["Tx", "Script", "Witness"].map((name) => `contracts/libraries/Bitcoin${name}.sol`),
+  ...["Address", "Tx", "TxMemory", "Script", "Witness"].map((name) => `contracts/libraries/Bitcoin${name}.sol`),
+  ...["Base58Check", "Bech32", "DepositScript", "Taproot"].map((name) => `contracts/libraries/${name}.sol`),
+  "contracts/base/BitcoinDeposits.sol",
   "contracts/base/BitcoinTxReceiver.sol",
 ].sort();
 
