@@ -66,7 +66,8 @@ export { btcRelayClassicAbi } from "./evm/generated/IBtcRelayClassic.ts";
 export { readCheckpoint, type SourceCheckpoint } from "./sources/checkpoint.ts";
 export { combineSources, type CombineOptions, type Disagreement } from "./sources/multi.ts";
 export { openSource, type OpenSourceOptions, openSources, type OpenSourcesOptions } from "./sources/open.ts";
-export type { BitcoinSource, Payment } from "./sources/source.ts";
+export type { SourceHeader } from "./sources/request-headers.ts";
+export type { BitcoinSource, Candidate, HistoryQuery, Payment, ScriptHistory, SourceStatus } from "./sources/source.ts";
 
 // Proof formats.
 export type { ProofFormat } from "./bitcoin/formats/names.ts";

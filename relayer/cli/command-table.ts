@@ -22,6 +22,11 @@ export const GLOBAL_FLAGS: FlagSpec[] = [
   { flag: "--rpc <url>", help: "the EVM node" },
   { flag: "--relay <address>", help: "the relay contract" },
   { flag: "--source <url>", help: "where to read Bitcoin from; repeatable", repeatable: true },
+  {
+    flag: "--source-header <header>",
+    help: "[HOST=]NAME: VALUE, for a source that wants a key in an HTTP header; repeatable",
+    repeatable: true,
+  },
   { flag: "--quorum <n>", help: "use only the headers that this many sources agree on" },
   { flag: "--network <name>", help: "mainnet, testnet3, testnet4, signet or regtest, where a source cannot tell" },
   { flag: "--cookie <file>", help: "bitcoind's cookie file, in place of a password" },

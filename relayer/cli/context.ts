@@ -1,10 +1,13 @@
 import { type Account, type Client, createClient, http, type HttpTransport } from "viem";
 import { UsageError } from "../common/errors.ts";
 import { secretsOfUrl } from "../common/redact.ts";
+import { sleep, withAnySignal } from "../common/retry.ts";
 import { messageOf } from "../common/text.ts";
 import { getRelayInfo, type RelayInfo } from "../evm/relay/get-relay-info.ts";
 import type { OpenSourcesOptions } from "../sources/open.ts";
+import { secretsOfHeaders } from "../sources/request-headers.ts";
 import type { BitcoinSource } from "../sources/source.ts";
+import { findSyncProblems } from "../sources/status.ts";
 import { loadAccount } from "./account.ts";
 import type { Environment, Flags, Host } from "./host.ts";
 import type { Output } from "./output.ts";
@@ -13,6 +16,13 @@ import { requireSetting } from "./settings.ts";
 import { parseValue, type ValueType } from "./values.ts";
 
 const RPC_TIMEOUT_MS = 30_000;
+/** How long a command that has ended waits for a source to say whether it is catching up. */
+const SYNC_CHECK_GRACE_MS = 1000;
+
+export interface SourceOptions extends OpenSourcesOptions {
+  /** `false` for a command that reports a source which is catching up by itself. */
+  warnIfSyncing?: boolean;
+}
 
 export type Wallet = Client<HttpTransport, undefined, Account>;
 
@@ -53,7 +63,7 @@ export class Context {
     const urls = [settings.rpc ?? [], settings.signer ?? [], settings.source ?? []]
       .flat()
       .filter((url) => URL.canParse(url));
-    secrets.push(...urls.flatMap(secretsOfUrl));
+    secrets.push(...urls.flatMap(secretsOfUrl), ...secretsOfHeaders(settings.sourceHeader));
   }
 
   /** A flag that is no setting, checked. */
@@ -82,7 +92,7 @@ export class Context {
   }
 
   /** All the `--source`s as one. The first call's options count. */
-  getSource(options: OpenSourcesOptions = {}): Promise<BitcoinSource> {
+  getSource(options: SourceOptions = {}): Promise<BitcoinSource> {
     return (this.#source ??= this.#openSource(options));
   }
 
@@ -97,7 +107,7 @@ export class Context {
   }
 
   /** The relay and its source. Whatever setting is missing is reported before anything is asked of either. */
-  async getRelayAndSource(options?: OpenSourcesOptions): Promise<{ relay: RelayInfo; source: BitcoinSource }> {
+  async getRelayAndSource(options?: SourceOptions): Promise<{ relay: RelayInfo; source: BitcoinSource }> {
     for (const name of ["rpc", "relay", "source"] as const) this.require(name);
     const relay = await this.getRelay();
     return { relay, source: await this.getSource({ network: relay.network, ...options }) };
@@ -135,7 +145,7 @@ export class Context {
     return { transport, ccipRead: false, cacheTime: 0 };
   }
 
-  async #openSource(options: OpenSourcesOptions): Promise<BitcoinSource> {
+  async #openSource({ warnIfSyncing = true, ...options }: SourceOptions): Promise<BitcoinSource> {
     const urls = this.require("source");
     const { quorum, network, cookie } = this.settings;
     const { openSources } = await import("../sources/open.ts");
@@ -148,12 +158,18 @@ export class Context {
       quorum,
       network,
       cookieFile: cookie,
+      headers: this.settings.sourceHeader,
       timeoutMs: this.settings.timeout,
       onDisagreement: ({ message }) => warn(message),
       onError: (error) => warn(messageOf(error)),
       ...options,
     });
     this.defer(() => source.close());
+    if (warnIfSyncing) {
+      // Beside the command, so that a source that stalls does not delay it.
+      const check = findSyncProblems(source).then((problems) => problems.forEach(({ message }) => warn(message)));
+      this.defer(() => withAnySignal([], (done) => Promise.race([check, sleep(SYNC_CHECK_GRACE_MS, done)])));
+    }
     return source;
   }
 }

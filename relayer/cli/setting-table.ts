@@ -1,6 +1,7 @@
 import { isAbsolute, resolve } from "node:path";
 import { amount, duration } from "./quantities.ts";
 import { watchContracts, watches } from "./run-values.ts";
+import { sourceHeader } from "./source-header.ts";
 import {
   address,
   boolean,
@@ -53,6 +54,13 @@ export const SETTINGS = {
     repeatable: true,
     separator: BEFORE_URL,
     locate: asSource,
+  },
+  sourceHeader: {
+    key: "source-header",
+    env: "BTC_RELAY_SOURCE_HEADER",
+    type: list(sourceHeader),
+    repeatable: true,
+    separator: /\s*[\r\n]\s*/,
   },
   quorum: { key: "quorum", env: "BTC_RELAY_QUORUM", type: integer(1, 100) },
   network: { key: "network", env: "BTC_RELAY_NETWORK", type: network },

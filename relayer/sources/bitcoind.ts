@@ -6,18 +6,19 @@ import { tryParseNetwork } from "../bitcoin/networks.ts";
 import type { BlockRef, Hash, Inclusion, Network } from "../bitcoin/types.ts";
 import { redactUrl } from "../common/redact.ts";
 import { printable } from "../common/text.ts";
+import { createBatcher, MAX_BATCH_SIZE } from "./bitcoind/batch.ts";
 import { LongPoll } from "./bitcoind/long-poll.ts";
-import { createRpc, isRefusal, type Rpc, type RpcOptions, RpcRefusal, unlessRefused } from "./bitcoind/rpc.ts";
+import { createRpc, isNotOffered, isRefusal, type Rpc, type RpcOptions, RpcRefusal } from "./bitcoind/rpc.ts";
 import { RPC_INVALID_PARAMETER, RPC_MISC_ERROR, RPC_NOT_FOUND } from "./bitcoind/rpc.ts";
+import { type ChainInfo, chainInfoSchema, lacksTxIndex, probe, statusOf } from "./bitcoind/status.ts";
 import { checkBlock, checkLinked, inclusionFromBlock, readBlockRef, scanBlocks } from "./blocks.ts";
-import { checkReply, heightNeeded, isSourceError, SourceError } from "./errors.ts";
-import { transactionNotFound, transactionUnconfirmed } from "./errors.ts";
+import { checkReply, heightNeeded, HeightNeededError, isSourceError, SourceError } from "./errors.ts";
+import { transactionNotFound, transactionUnconfirmed, unlessSourceFails } from "./errors.ts";
 import { hashSchema } from "./replies.ts";
-import type { BitcoinSource, Payment } from "./source.ts";
+import type { BitcoinSource, Payment, SourceStatus, StatusOptions } from "./source.ts";
+import { syncProblem } from "./status.ts";
 import { DEFAULT_TIMEOUT_MS } from "./transport.ts";
 
-/** Calls in one request. Each batch of headers takes two: one for the hashes, one for the headers. */
-const BATCH_SIZE = 2016;
 /** A reorg in the middle of a read breaks a link, so a broken link is read again before the node is blamed. */
 const READ_ATTEMPTS = 3;
 const BLOCK_LIMIT = { maxBytes: 2 * MAX_BLOCK_SIZE + 1024 };
@@ -25,7 +26,6 @@ const BLOCK_LIMIT = { maxBytes: 2 * MAX_BLOCK_SIZE + 1024 };
 const DECODED_TRANSACTION_LIMIT = { maxBytes: 8 * MAX_BLOCK_SIZE };
 
 const height = z.int().min(0);
-const chainInfo = z.object({ chain: z.string(), blocks: height, bestblockhash: hashSchema });
 const headerInfo = z.object({
   height,
   chainwork: z
@@ -47,22 +47,24 @@ class BitcoindSource implements BitcoinSource {
   readonly name: string;
   readonly #rpc: Rpc;
   readonly #longPoll: LongPoll;
+  readonly #batch: ReturnType<typeof createBatcher>;
 
   constructor(url: URL, options: RpcOptions) {
     this.name = options.name;
     this.#rpc = createRpc(url, options);
+    this.#batch = createBatcher(this.#rpc);
     this.#longPoll = new LongPoll(this.#rpc, options.timeoutMs ?? DEFAULT_TIMEOUT_MS);
   }
 
   async getNetwork(): Promise<Network> {
-    const { chain } = await this.#rpc.call("getblockchaininfo", [], chainInfo);
+    const { chain } = await this.#chainInfo();
     const network = tryParseNetwork(chain);
     if (network) return network;
     throw new SourceError("wrong-network", this.name, `follows "${printable(chain, 20)}", which is no Bitcoin network`);
   }
 
   async getTip(): Promise<BlockRef> {
-    const { blocks, bestblockhash } = await this.#rpc.call("getblockchaininfo", [], chainInfo);
+    const { blocks, bestblockhash } = await this.#chainInfo();
     return { height: blocks, hash: bestblockhash };
   }
 
@@ -88,18 +90,28 @@ class BitcoindSource implements BitcoinSource {
     }
   }
 
+  async getStatus(options: StatusOptions = {}): Promise<SourceStatus> {
+    return { ...statusOf(await this.#chainInfo()), ...(options.probe && (await probe(this.#rpc))) };
+  }
+
+  servesBlocks(): Promise<boolean> {
+    return Promise.resolve(true);
+  }
+
   async getBlock(block: BlockRef): Promise<Uint8Array> {
     return checkBlock(this.name, await this.#readBlock(block), block);
   }
 
   async getInclusion(txid: Hash, height?: number): Promise<Inclusion> {
-    const block = height === undefined ? await this.#locate(txid) : await readBlockRef(this, height);
-    const raw = await this.#readBlock(block);
     try {
-      return inclusionFromBlock(this.name, raw, block, txid);
+      return await this.#readInclusion(txid, height);
     } catch (error) {
-      const waiting = isSourceError(error, "not-found") && (await this.#isInMempool(txid));
-      throw waiting ? transactionUnconfirmed(this.name, txid) : error;
+      if (!isSourceError(error, "not-found") && !(error instanceof HeightNeededError)) throw error;
+
+      // A node that is catching up has not seen the transaction's block yet, whatever its index.
+      const status = await unlessSourceFails(this.getStatus());
+      const hasBlock = height !== undefined && height <= (status?.blocks ?? 0);
+      throw (!hasBlock && syncProblem({ ...status, name: this.name })) || error;
     }
   }
 
@@ -119,32 +131,48 @@ class BitcoindSource implements BitcoinSource {
     return Promise.resolve();
   }
 
-  async #readHeaders(from: number, count: number): Promise<Uint8Array> {
-    const batches: Uint8Array[] = [];
-    for (let start = from; start < from + count; start += BATCH_SIZE) {
-      const size = Math.min(BATCH_SIZE, from + count - start);
-      const batch = await this.#readBatch(start, size);
-      batches.push(batch);
-      if (batch.length < size * HEADER_SIZE) break;
-    }
-    return concatBytes(batches);
+  #chainInfo(): Promise<ChainInfo> {
+    return this.#rpc.call("getblockchaininfo", [], chainInfoSchema);
   }
 
-  async #readBatch(from: number, count: number): Promise<Uint8Array> {
-    const hashes: Hash[] = [];
-    const heights = Array.from({ length: count }, (_, i) => [from + i]);
-    for (const answer of await this.#rpc.batch("getblockhash", heights, hashSchema)) {
-      if (isRefusal(answer, RPC_INVALID_PARAMETER)) break;
-      hashes.push(unlessRefused(answer));
+  async #readHeaders(from: number, count: number): Promise<Uint8Array> {
+    const runs: Uint8Array[] = [];
+    for (let start = from; start < from + count; start += MAX_BATCH_SIZE) {
+      const size = Math.min(MAX_BATCH_SIZE, from + count - start);
+      const run = await this.#readRun(start, size);
+      runs.push(run);
+      if (run.length < size * HEADER_SIZE) break;
     }
+    return concatBytes(runs);
+  }
 
-    const calls = hashes.map((blockHash) => [blockHash, false]);
-    const headers = (await this.#rpc.batch("getblockheader", calls, rawHeader)).map((answer, i) => {
-      const header = fromHex(unlessRefused(answer));
+  async #readRun(from: number, count: number): Promise<Uint8Array> {
+    const hashes = await this.#batch({
+      method: "getblockhash",
+      params: Array.from({ length: count }, (_, i) => [from + i]),
+      result: hashSchema,
+      // Core's code for a height above the tip. Other nodes have others, and use them for other faults too.
+      endsAt: async ({ code }, i) => code === RPC_INVALID_PARAMETER || from + i > (await this.getTip()).height,
+    });
+
+    const params = hashes.map((blockHash) => [blockHash, false]);
+    const headers = (await this.#batch({ method: "getblockheader", params, result: rawHeader })).map((hex, i) => {
+      const header = fromHex(hex);
       if (headerHash(header) === hashes[i]) return header;
       throw new SourceError("invalid", this.name, `gave a header ${from + i} that does not match its hash`);
     });
     return concatBytes(headers);
+  }
+
+  async #readInclusion(txid: Hash, height: number | undefined): Promise<Inclusion> {
+    const block = height === undefined ? await this.#locate(txid) : await readBlockRef(this, height);
+    const raw = await this.#readBlock(block);
+    try {
+      return inclusionFromBlock(this.name, raw, block, txid);
+    } catch (error) {
+      const waiting = isSourceError(error, "not-found") && (await this.#isInMempool(txid));
+      throw waiting ? transactionUnconfirmed(this.name, txid) : error;
+    }
   }
 
   async #readBlock(block: BlockRef): Promise<Uint8Array> {
@@ -157,13 +185,16 @@ class BitcoindSource implements BitcoinSource {
     try {
       return await call;
     } catch (error) {
-      if (!isUnknown(error)) throw error;
-      if (!/pruned/i.test(error.reason)) {
-        throw new SourceError("not-found", this.name, `has no block ${hash} at height ${height}: ${error.reason}`);
+      if (!(error instanceof RpcRefusal) || isNotOffered(error)) throw error;
+
+      const prunedHeight = (await unlessSourceFails(this.getStatus()))?.prunedHeight ?? 0;
+      if (height < prunedHeight || /pruned/i.test(error.reason)) {
+        throw new SourceError("pruned", this.name, `has pruned block ${height}`, {
+          hint: "Use a node that keeps old blocks, or an Esplora or Electrum source.",
+        });
       }
-      throw new SourceError("pruned", this.name, `has pruned block ${height}`, {
-        hint: "Use a node that keeps old blocks, or an Esplora or Electrum source.",
-      });
+      if (!isUnknown(error)) throw error;
+      throw new SourceError("not-found", this.name, `has no block ${hash} at height ${height}: ${error.reason}`);
     }
   }
 
@@ -182,21 +213,28 @@ class BitcoindSource implements BitcoinSource {
 
   async #findHolder(txid: Hash): Promise<Hash> {
     const placed = z.object({ blockhash: hashSchema.nullish() });
-    try {
-      const { blockhash } = await this.#rpc.call("getrawtransaction", [txid, 1], placed, DECODED_TRANSACTION_LIMIT);
-      if (blockhash) return blockhash;
+    const reply = await this.#rpc
+      .call("getrawtransaction", [txid, 1], placed, DECODED_TRANSACTION_LIMIT)
+      .catch((error: Error) => (isSourceError(error) ? error : Promise.reject(error)));
+    if (!(reply instanceof SourceError)) {
+      if (reply.blockhash) return reply.blockhash;
       throw transactionUnconfirmed(this.name, txid);
-    } catch (error) {
-      if (!isUnknown(error)) throw error;
-      const hasIndex = !error.reason.startsWith("No such mempool transaction");
-      if (hasIndex) throw transactionNotFound(this.name, txid);
     }
+    if (isUnknown(reply) && !lacksTxIndex(reply)) throw transactionNotFound(this.name, txid);
 
     // Without an index, Core still finds a transaction that has an unspent output.
-    const proof = await this.#rpc.call("gettxoutproof", [[txid]], z.string()).catch((error: unknown) => {
-      throw isUnknown(error) ? heightNeeded(this.name, txid) : error;
-    });
-    return headerHash(checkReply(this.name, () => fromHex(proof, "the proof")).subarray(0, HEADER_SIZE));
+    const proof = await unlessSourceFails(this.#rpc.call("gettxoutproof", [[txid]], z.string()));
+    if (proof) return headerHash(checkReply(this.name, () => fromHex(proof, "the proof")).subarray(0, HEADER_SIZE));
+    if (!isNotOffered(reply)) throw isUnknown(reply) ? heightNeeded(this.name, txid) : reply;
+
+    throw new HeightNeededError(
+      this.name,
+      `does not offer getrawtransaction, so it cannot find ${txid} by its id alone`,
+      {
+        hint: "Give its block's height with --height, or add that method to the node's rpcwhitelist.",
+        cause: reply,
+      },
+    );
   }
 
   /** Only chooses between two errors, so a node that will not say counts as "no". */

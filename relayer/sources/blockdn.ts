@@ -6,7 +6,7 @@ import { sleep, withAnySignal } from "../common/retry.ts";
 import { failureOf } from "./blockdn/failure.ts";
 import { HeaderFiles, MAX_SMALL_REPLY_BYTES } from "./blockdn/header-files.ts";
 import { checkBlock, inclusionFromBlock, readBlockRef, scanBlocks } from "./blocks.ts";
-import { checkReply, SourceError, transactionNotFound, transactionUnconfirmed } from "./errors.ts";
+import { checkReply, SourceError, transactionNotFound, transactionUnconfirmed, unlessSourceFails } from "./errors.ts";
 import { createHttpClient, type HttpClient } from "./http.ts";
 import { assembleInclusion, checkTransaction } from "./indexed.ts";
 import type { BitcoinSource, Payment } from "./source.ts";
@@ -45,35 +45,20 @@ class BlockDnSource implements BitcoinSource {
     return Promise.resolve(undefined);
   }
 
+  servesBlocks(): Promise<boolean> {
+    return Promise.resolve(true);
+  }
+
   async getBlock(block: BlockRef): Promise<Uint8Array> {
     return checkBlock(this.name, await this.#uncheckedBlock(block), block);
   }
 
   async getInclusion(txid: Hash, height?: number): Promise<Inclusion> {
-    const proof = await this.#lookUp(`/tx/out-proof/${txid}`, MAX_SMALL_REPLY_BYTES);
-    const raw = await this.#lookUp(`/tx/raw/${txid}`, MAX_BLOCK_SIZE);
-    const rawTx = raw && checkTransaction(this.name, raw, txid);
-    if (!proof || !rawTx) {
-      // The node behind the server may have no transaction index.
-      if (height !== undefined) return this.#inclusionFromBlock(txid, await readBlockRef(this, height));
-      if (rawTx) throw transactionUnconfirmed(this.name, txid);
-      throw new SourceError("not-found", this.name, `has no transaction ${txid} in its index`, {
-        hint: "Check the txid and the network, or give its block's height with --height.",
-      });
-    }
+    if (height === undefined) return this.#inclusionFromIndex(txid);
 
-    const { header, matches } = checkReply(this.name, () => decodeTxOutProof(proof));
-    const branch = matches.find((match) => match.txid === txid);
-    if (!branch) throw new SourceError("invalid", this.name, `gave a proof that is not for ${txid}`);
-
-    // The proof may be of a stale block, and does not say its height.
-    const found = height ?? (await this.#files.findHeight(header));
-    if (found === undefined) throw transactionNotFound(this.name, txid);
-    const block = await readBlockRef(this, found);
-    if (block.hash !== headerHash(header)) return this.#inclusionFromBlock(txid, block);
-
-    const pieces = { ...branch, rawTx, height: found, header };
-    return assembleInclusion(this.name, pieces, async () => (await this.#inclusionFromBlock(txid, block)).coinbase);
+    // The node behind the server may have no transaction index.
+    const inclusion = await unlessSourceFails(this.#inclusionFromIndex(txid, height));
+    return inclusion ?? this.#inclusionFromBlock(txid, await readBlockRef(this, height));
   }
 
   findPayments(scripts: readonly Uint8Array[], from: number, to: number): Promise<Payment[]> {
@@ -91,6 +76,30 @@ class BlockDnSource implements BitcoinSource {
     this.#closing.abort();
     this.#files.clear();
     return Promise.resolve();
+  }
+
+  async #inclusionFromIndex(txid: Hash, height?: number): Promise<Inclusion> {
+    const proof = await this.#lookUp(`/tx/out-proof/${txid}`, MAX_SMALL_REPLY_BYTES);
+    const raw = await this.#lookUp(`/tx/raw/${txid}`, MAX_BLOCK_SIZE);
+    const rawTx = raw && checkTransaction(this.name, raw, txid);
+    if (!proof || !rawTx) {
+      if (rawTx) throw transactionUnconfirmed(this.name, txid);
+      throw new SourceError("not-found", this.name, `has no transaction ${txid} in its index`, {
+        hint: "Check the txid and the network, or give its block's height with --height.",
+      });
+    }
+
+    const { header, matches } = checkReply(this.name, () => decodeTxOutProof(proof));
+    const branch = matches.find((match) => match.txid === txid);
+    if (!branch) throw new SourceError("invalid", this.name, `gave a proof that is not for ${txid}`);
+
+    // The proof may be of a stale block, and does not say its height.
+    const found = height ?? (await this.#files.findHeight(header));
+    const block = found === undefined ? undefined : await readBlockRef(this, found);
+    if (block?.hash !== headerHash(header)) throw transactionNotFound(this.name, txid, height);
+
+    const pieces = { ...branch, rawTx, height: block.height, header };
+    return assembleInclusion(this.name, pieces, async () => (await this.#inclusionFromBlock(txid, block)).coinbase);
   }
 
   async #inclusionFromBlock(txid: Hash, block: BlockRef): Promise<Inclusion> {

@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import { z } from "zod";
 import { concatBytes } from "../bitcoin/bytes.ts";
 import { HEADER_SIZE, headerHash } from "../bitcoin/header.ts";
@@ -7,7 +6,11 @@ import { outputsOf, splitTransaction } from "../bitcoin/transaction.ts";
 import type { BlockRef, Hash, Inclusion, Network } from "../bitcoin/types.ts";
 import { readBlockRef, readHeader } from "./blocks.ts";
 import { ElectrumClient } from "./electrum/client.ts";
+import { ElectrumRefusal } from "./electrum/connection.ts";
+import { historySchema, scriptHash } from "./electrum/history.ts";
+import { HistoryReader, PIPELINE_WIDTH } from "./electrum/history-reader.ts";
 import { parseElectrumUrl } from "./electrum/socket.ts";
+import { Subscriptions } from "./electrum/subscriptions.ts";
 import {
   HeightNeededError,
   isSourceError,
@@ -18,13 +21,12 @@ import {
 import { assembleInclusion, checkTransaction, provePayments } from "./indexed.ts";
 import { readLinked } from "./paging.ts";
 import { branchSchema, bytesSchema, hashSchema, heightSchema, listSchema, siblingsSchema } from "./replies.ts";
-import type { BitcoinSource, Payment } from "./source.ts";
+import type { BitcoinSource, HistoryQuery, Payment, ScriptHistory, SourceStatus } from "./source.ts";
 import { TipWatch } from "./tip-watch.ts";
 import { DEFAULT_TIMEOUT_MS, type ServerOptions, unknownChain } from "./transport.ts";
 
 /** The server cuts this down to its own maximum, which is usually 2,016. */
 const MAX_CHUNK = 50_000;
-const MAX_HISTORY_LENGTH = 200_000;
 /** How many of a transaction's outputs are looked up to find its height. */
 const MAX_OUTPUTS_TRIED = 5;
 const OP_RETURN = 0x6a;
@@ -43,10 +45,7 @@ const chunkSchema = z
   .transform(({ count, max, hex, headers = [] }) => ({ count, max, headers: hex ?? concatBytes(headers) }))
   .refine(({ count, headers }) => headers.length === count * HEADER_SIZE, "expected as many headers as its count");
 
-/** A height of 0 or -1 stands for the mempool. */
-const historySchema = listSchema(z.object({ tx_hash: hashSchema, height: z.int32() }), MAX_HISTORY_LENGTH);
-
-type History = z.infer<typeof historySchema>;
+type Chunk = z.infer<typeof chunkSchema>;
 
 export interface ElectrumOptions extends ServerOptions {
   keepAliveMs?: number | undefined;
@@ -61,14 +60,27 @@ class ElectrumSource implements BitcoinSource {
   readonly name: string;
   readonly #client: ElectrumClient;
   readonly #watch = new TipWatch(() => this.getTip());
-  /** Of the scripts last watched, by script hash. A status is a digest of the history. */
-  #histories = new Map<string, { status: string | null; history: History }>();
+  readonly #histories: HistoryReader;
   #network: Network | undefined;
 
   constructor(url: URL, { name, timeoutMs = DEFAULT_TIMEOUT_MS, keepAliveMs }: ElectrumOptions) {
-    const onNews = (): void => this.#watch.notify();
+    const subscriptions = new Subscriptions();
     this.name = name;
-    this.#client = new ElectrumClient(parseElectrumUrl(url), { name, timeoutMs, keepAliveMs, onNews });
+    this.#client = new ElectrumClient(parseElectrumUrl(url), {
+      name,
+      timeoutMs,
+      keepAliveMs,
+      onBlock: () => {
+        subscriptions.onBlock();
+        this.#watch.notify();
+      },
+      onStatus: (hash, status) => subscriptions.onStatus(hash, status),
+      onDisconnect: () => {
+        subscriptions.onDisconnect();
+        this.#watch.notify();
+      },
+    });
+    this.#histories = new HistoryReader(name, this.#client, subscriptions);
   }
 
   async getNetwork(): Promise<Network> {
@@ -89,14 +101,10 @@ class ElectrumSource implements BitcoinSource {
     return readLinked(this.name, from, async () => {
       const chunks: Uint8Array[] = [];
       for (let done = 0; done < count;) {
-        const asked = Math.min(count - done, MAX_CHUNK);
-        const chunk = await this.#client.call("blockchain.block.headers", [from + done, asked], chunkSchema);
-        if (chunk.count > asked)
-          throw new SourceError("invalid", this.name, `gave ${chunk.count} headers for ${asked}`);
-
+        const chunk = await this.#chunk(from + done, Math.min(count - done, MAX_CHUNK));
         chunks.push(chunk.headers);
         done += chunk.count;
-        if (chunk.count < Math.min(asked, chunk.max)) break;
+        if (chunk.count < chunk.max) break;
       }
       return concatBytes(chunks);
     });
@@ -104,6 +112,14 @@ class ElectrumSource implements BitcoinSource {
 
   getChainWork(): Promise<undefined> {
     return Promise.resolve(undefined);
+  }
+
+  async getStatus(): Promise<SourceStatus> {
+    return { software: await this.#client.getSoftware() };
+  }
+
+  servesBlocks(): Promise<boolean> {
+    return Promise.resolve(false);
   }
 
   getBlock(): Promise<Uint8Array> {
@@ -115,33 +131,28 @@ class ElectrumSource implements BitcoinSource {
     const notFound = (error: Error): never => {
       throw isSourceError(error, "not-found") ? transactionNotFound(this.name, txid, knownHeight) : error;
     };
-    const rawTx = await this.#transaction(txid).catch(notFound);
-    const height = knownHeight ?? (await this.#findHeight(txid, rawTx));
-    const header = await readHeader(this, height);
-    const branch = await this.#client
-      .call("blockchain.transaction.get_merkle", [txid, height], branchSchema)
-      .catch(notFound);
+    const transaction = this.#transaction(txid).catch(notFound);
+    const height = knownHeight ?? (await this.#findHeight(txid, await transaction));
+    // One round trip for all three, and the most telling failure first.
+    const pieces = [
+      transaction,
+      readHeader(this, height),
+      this.#client.call("blockchain.transaction.get_merkle", [txid, height], branchSchema).catch(notFound),
+    ] as const;
+    await Promise.allSettled(pieces);
+    const [rawTx, header, branch] = [await pieces[0], await pieces[1], await pieces[2]];
     if (branch.height !== height) throw transactionNotFound(this.name, txid, height);
 
     return assembleInclusion(this.name, { txid, rawTx, header, ...branch }, () => this.#coinbase(height));
   }
 
   async findPayments(scripts: readonly Uint8Array[], from: number, to: number): Promise<Payment[]> {
-    const earlier = this.#histories;
-    const heights = new Map<Hash, number>();
-    this.#histories = new Map();
-    for (const hash of scripts.map(scriptHash)) {
-      // Notifications may trail a block's, so the status is asked for. electrs rescans a script that has no subscription.
-      const status = await this.#client.call("blockchain.scripthash.subscribe", [hash], z.string().nullable());
-      const known = earlier.get(hash);
-      const history = known?.status === status ? known.history : await this.#history(hash);
-      this.#histories.set(hash, { status, history });
+    const histories = await this.readHistories(scripts.map((script) => ({ script, from })));
+    return provePayments(this, { scripts, histories, from, to, width: PIPELINE_WIDTH });
+  }
 
-      for (const { tx_hash, height } of history) {
-        if (height > 0 && height >= from && height <= to) heights.set(tx_hash, height);
-      }
-    }
-    return provePayments(this, heights, scripts);
+  readHistories(queries: readonly HistoryQuery[]): Promise<ScriptHistory[]> {
+    return this.#histories.read(queries);
   }
 
   waitForBlock(known: BlockRef, timeoutMs: number, signal?: AbortSignal): Promise<void> {
@@ -154,6 +165,22 @@ class ElectrumSource implements BitcoinSource {
     return Promise.resolve();
   }
 
+  /** At most `asked` headers, and fewer than its `max` only where the chain ends. A refused range gets smaller. */
+  async #chunk(from: number, asked: number): Promise<Chunk> {
+    try {
+      const chunk = await this.#client.call("blockchain.block.headers", [from, asked], chunkSchema);
+      if (chunk.count <= asked) return { ...chunk, max: Math.min(asked, chunk.max) };
+      throw new SourceError("invalid", this.name, `gave ${chunk.count} headers for ${asked}`);
+    } catch (error) {
+      if (!(error instanceof ElectrumRefusal) || error.kind === "starting") throw error;
+
+      const available = (await this.getTip()).height - from + 1;
+      if (available <= 0) return { count: 0, max: asked, headers: new Uint8Array() };
+      if (asked === 1) throw error;
+      return this.#chunk(from, available < asked ? available : Math.ceil(asked / 2));
+    }
+  }
+
   async #transaction(txid: Hash): Promise<Uint8Array> {
     return checkTransaction(
       this.name,
@@ -162,18 +189,14 @@ class ElectrumSource implements BitcoinSource {
     );
   }
 
-  #history(hash: string): Promise<History> {
-    return this.#client.call("blockchain.scripthash.get_history", [hash], historySchema);
-  }
-
   /** The protocol has no call for this, but the history of any script that the transaction pays tells it. */
   async #findHeight(txid: Hash, rawTx: Uint8Array): Promise<number> {
     const indexed = outputsOf(splitTransaction(rawTx)).filter(({ script }) => script[0] !== OP_RETURN);
     for (const { script } of indexed.slice(0, MAX_OUTPUTS_TRIED)) {
       // A server refuses the history of a busy script. Another output may do.
-      const history = await this.#history(scriptHash(script)).catch((error: Error) =>
-        isSourceError(error, "unsupported") ? [] : Promise.reject(error),
-      );
+      const history = await this.#client
+        .call("blockchain.scripthash.get_history", [scriptHash(script)], historySchema)
+        .catch((error: Error) => (isSourceError(error, "unsupported") ? [] : Promise.reject(error)));
       const entry = history.find(({ tx_hash }) => tx_hash === txid);
       if (entry && entry.height <= 0) throw transactionUnconfirmed(this.name, txid);
       if (entry) return entry.height;
@@ -192,8 +215,4 @@ class ElectrumSource implements BitcoinSource {
     const reply = await this.#client.call("blockchain.transaction.id_from_pos", [height, 0, true], schema);
     return { rawTx: await this.#transaction("tx_id" in reply ? reply.tx_id : reply.tx_hash), siblings: reply.merkle };
   }
-}
-
-function scriptHash(script: Uint8Array): string {
-  return createHash("sha256").update(script).digest().reverse().toString("hex");
 }

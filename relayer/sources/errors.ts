@@ -24,6 +24,9 @@ export type SourceErrorKind =
   /** The sources contradict each other, or too few of them agree. */
   | "disagreement";
 
+/** What to do about a script that an index will not serve. */
+export const SCAN_INSTEAD = "Watch it with a source that serves whole blocks: bitcoind, P2P or block-dn.";
+
 /** A source could not give what was asked. The message reads `<source> <problem>`. */
 export class SourceError extends BtcRelayError {
   override name = "SourceError";
@@ -58,6 +61,11 @@ export function asSourceError(source: string, cause: unknown): SourceError {
   if (cause instanceof SourceError) return cause;
   const hint = cause instanceof BtcRelayError ? cause.hint : undefined;
   return new SourceError("unreachable", source, `failed: ${printable(messageOf(cause))}`, { hint, cause });
+}
+
+/** For an optional route: `undefined` if the source fails on it, in whatever way, so that another can be taken. */
+export function unlessSourceFails<T>(answer: Promise<T>): Promise<T | undefined> {
+  return answer.catch((error: Error) => (error instanceof SourceError ? undefined : Promise.reject(error)));
 }
 
 /** Runs a check of what `source` sent, and blames the source for a failure. */

@@ -95,6 +95,10 @@ class FileSource implements BitcoinSource {
     return headers.reduce((work, header) => work + workOfBits(decodeHeader(header).bits), epochStart?.chainWork ?? 0n);
   }
 
+  async servesBlocks(): Promise<boolean> {
+    return (await this.#layouts.read()).placed.some(({ kind }) => kind === "block");
+  }
+
   async getBlock(block: BlockRef): Promise<Uint8Array> {
     return checkBlock(this.name, await this.#readBlock(block.height), block);
   }

@@ -3,6 +3,7 @@ import { percentDecode, redactUrl, scrub, secretsOfUrl } from "../common/redact.
 import { sleep } from "../common/retry.ts";
 import { printable } from "../common/text.ts";
 import { SourceError } from "./errors.ts";
+import { secretsOfHeaders, type SourceHeader } from "./request-headers.ts";
 import { connectionFailed, DEFAULT_TIMEOUT_MS, sourceClosed, timedOut, isDropped } from "./transport.ts";
 
 const MAX_ERROR_BYTES = 16_384;
@@ -20,6 +21,8 @@ export interface HttpClientOptions {
   name?: string | undefined;
   /** For each request, from connecting to the last byte. */
   timeoutMs?: number | undefined;
+  /** Sent with each request. */
+  headers?: readonly SourceHeader[] | undefined;
 }
 
 export interface HttpRequest {
@@ -45,7 +48,7 @@ export interface HttpClient {
   readonly name: string;
   /** Gives the reply whatever its status, but waits out a 429 and refuses a redirect. */
   request(request: HttpRequest): Promise<HttpReply>;
-  /** The status and body as one short line without markup or the URL's secrets: `HTTP 502: Bad Gateway`. */
+  /** The status and body as one short line without markup or secrets: `HTTP 502: Bad Gateway`. */
   describe(reply: HttpReply): string;
   /** The error for a status that the caller has no better reading of. */
   failure(reply: HttpReply): SourceError;
@@ -59,7 +62,8 @@ export interface HttpClient {
 export function createHttpClient(url: URL, options: HttpClientOptions = {}): HttpClient {
   const name = options.name ?? redactUrl(url.href);
   const urlLogin = url.username || url.password ? [url.username, url.password].map(percentDecode).join(":") : undefined;
-  const secrets = secretsOfUrl(url.href);
+  const secrets = [...secretsOfUrl(url.href), ...secretsOfHeaders(options.headers)];
+  const headers = Object.fromEntries(options.headers?.map(({ name, value }) => [name.toLowerCase(), value]) ?? []);
   const closing = new AbortController();
   const stops = new Set<AbortController>();
   let pausedUntil = 0;
@@ -109,6 +113,7 @@ export function createHttpClient(url: URL, options: HttpClientOptions = {}): Htt
           "user-agent": "btc-relay",
           ...(request.body !== undefined && { "content-type": "application/json" }),
           ...(login !== undefined && { authorization: `Basic ${Buffer.from(login).toString("base64")}` }),
+          ...headers,
         },
         body: request.body,
         // Following one would let a server point this machine at any address.
@@ -154,7 +159,7 @@ export function createHttpClient(url: URL, options: HttpClientOptions = {}): Htt
     failure: (reply) =>
       reply.status === 401 || reply.status === 403
         ? new SourceError("unauthorized", name, `refused access (${describe(reply)})`, {
-            hint: "Check the login or token in its URL.",
+            hint: "Check the login or token in its URL, or the key in --source-header.",
           })
         : new SourceError("unreachable", name, `answered ${describe(reply)}`),
     json(reply) {

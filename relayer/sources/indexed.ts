@@ -4,10 +4,13 @@ import { PAIR_SIZE } from "../bitcoin/merkle.ts";
 import { checkInclusion, needsCoinbase } from "../bitcoin/proof.ts";
 import { outputsOf, splitTransaction, stripWitness, txidOf } from "../bitcoin/transaction.ts";
 import type { Hash, Inclusion } from "../bitcoin/types.ts";
-import { checkReply, SourceError, transactionNotFound } from "./errors.ts";
-import type { BitcoinSource, Candidate, Payment } from "./source.ts";
+import { mapPooled } from "../common/pool.ts";
+import { checkReply, SourceError } from "./errors.ts";
+import type { BitcoinSource, Candidate, Payment, ScriptHistory } from "./source.ts";
 
 // What the sources with an index of transactions share: they get a proof in pieces, and not from a whole block.
+
+type Prover = Pick<BitcoinSource, "getInclusion" | "getBlockHeight">;
 
 /** Returns the transaction without its witness, if it has that id. */
 export function checkTransaction(source: string, raw: Uint8Array, txid: Hash): Uint8Array {
@@ -37,36 +40,38 @@ export function paysScript(rawTx: Uint8Array, script: Uint8Array): boolean {
 }
 
 /** Proves a candidate on the source's main chain. Its block's hash, where the index gave one, overrules its height. */
-export async function proveCandidate(
-  source: Pick<BitcoinSource, "name" | "getInclusion" | "getBlockHeight">,
-  { txid, height, blockHash }: Candidate,
-): Promise<Inclusion> {
-  if (blockHash === undefined || !source.getBlockHeight) return source.getInclusion(txid, height);
-
-  const placed = await source.getBlockHeight(blockHash);
-  if (placed === undefined) throw transactionNotFound(source.name, txid);
-  return source.getInclusion(txid, placed);
+export async function proveCandidate(source: Prover, { txid, height, blockHash }: Candidate): Promise<Inclusion> {
+  return source.getInclusion(txid, blockHash === undefined ? height : await source.getBlockHeight?.(blockHash));
 }
 
-/**
- * The payments to `scripts` among the transactions that an index names, in the chain's order. Each is proved first.
- * @param heights Of each transaction, by its id.
- */
-export async function provePayments(
-  source: Pick<BitcoinSource, "getInclusion">,
-  heights: ReadonlyMap<Hash, number>,
-  scripts: readonly Uint8Array[],
-): Promise<Payment[]> {
-  const found: { index: number; payment: Payment }[] = [];
-  for (const [txid, height] of heights) {
-    const { rawTx, header, index } = await source.getInclusion(txid, height);
-    const outputs = outputsOf(splitTransaction(rawTx));
-    for (const script of scripts) {
-      if (!outputs.some((output) => equalBytes(output.script, script))) continue;
-      found.push({ index, payment: { txid, block: { height, hash: headerHash(header) }, script } });
+export interface ProvePaymentsParameters {
+  scripts: readonly Uint8Array[];
+  /** Of those scripts, from the first height wanted. */
+  histories: readonly ScriptHistory[];
+  from: number;
+  to: number;
+  /** How many proofs are asked for at once. */
+  width: number;
+}
+
+/** `findPayments` by an index: the payments among its candidates, in the chain's order. Each is proved first. */
+export async function provePayments(source: Prover, parameters: ProvePaymentsParameters): Promise<Payment[]> {
+  const { scripts, histories, from, to, width } = parameters;
+  const candidates = new Map<Hash, Candidate>();
+  for (const history of histories) {
+    if (history.status === "failed") throw history.error;
+    for (const candidate of history.status === "listed" ? history.candidates : []) {
+      if (candidate.height <= to) candidates.set(candidate.txid, candidate);
     }
   }
-  return found
-    .sort((a, b) => a.payment.block.height - b.payment.block.height || a.index - b.index)
-    .map(({ payment }) => payment);
+
+  const inclusions = await mapPooled([...candidates.values()], width, (found) => proveCandidate(source, found));
+  return inclusions
+    .filter(({ height }) => height >= from && height <= to)
+    .sort((a, b) => a.height - b.height || a.index - b.index)
+    .flatMap(({ txid, rawTx, height, header }) =>
+      scripts
+        .filter((script) => paysScript(rawTx, script))
+        .map((script) => ({ txid, block: { height, hash: headerHash(header) }, script })),
+    );
 }

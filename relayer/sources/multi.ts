@@ -9,8 +9,9 @@ import { ChainChooser, type CombineOptions } from "./multi/chooser.ts";
 import { readConfirmed } from "./multi/confirm.ts";
 import type { ChosenChain } from "./multi/election.ts";
 import { Failover, summarise } from "./multi/failover.ts";
+import { readJointHistories } from "./multi/histories.ts";
 import type { Claim, Disagreement } from "./multi/member.ts";
-import type { BitcoinSource, Payment } from "./source.ts";
+import type { BitcoinSource, HistoryQuery, Payment, ScriptHistory } from "./source.ts";
 
 export type { CombineOptions, Disagreement };
 
@@ -37,6 +38,8 @@ function checkQuorum(quorum: number, sources: number): void {
 class CombinedSource implements BitcoinSource {
   readonly name: string;
   readonly members: readonly BitcoinSource[];
+  /** Only if a member has an index. */
+  readonly readHistories?: (queries: readonly HistoryQuery[]) => Promise<ScriptHistory[]>;
   readonly #quorum: number;
   readonly #closing = new AbortController();
   readonly #failover: Failover;
@@ -52,6 +55,10 @@ class CombinedSource implements BitcoinSource {
     };
     this.#failover = new Failover(onError);
     this.#chooser = new ChainChooser(this.name, members, { ...options, onError });
+
+    const indexed = members.filter((member) => member.readHistories !== undefined);
+    const noteError = this.#failover.noteError.bind(this.#failover);
+    if (indexed.length > 0) this.readHistories = (queries) => readJointHistories(indexed, queries, noteError);
   }
 
   hint(blocks: readonly BlockRef[]): void {
@@ -88,6 +95,13 @@ class CombinedSource implements BitcoinSource {
     return this.#failover.anyAnswer(this.#chooser.ranked(), [], async (member) => member.getBlockHeight?.(hash));
   }
 
+  /** Whether one that is up does. A member that does not say is taken to. */
+  async servesBlocks(): Promise<boolean> {
+    const { holders } = this.#chooser.chain ?? (await this.#chooser.choose());
+    for (const { source } of holders) if (await this.#memberServesBlocks(source)) return true;
+    return false;
+  }
+
   getBlock(block: BlockRef): Promise<Uint8Array> {
     return this.#failover.firstAnswer(this.#chooser.ranked(), (member) => member.getBlock(block));
   }
@@ -105,7 +119,10 @@ class CombinedSource implements BitcoinSource {
     });
   }
 
-  /** A source can hide a payment, so as many are asked as the quorum is, and all that any of them finds is returned. */
+  /**
+   * A source can hide a payment, so as many are asked as the quorum is, those with whole blocks first, and all that any
+   * of them finds is returned.
+   */
   async findPayments(scripts: readonly Uint8Array[], from: number, to: number): Promise<Payment[]> {
     const { chain } = this.#chooser;
     const { tip, holders } = chain && to <= chain.tip.height ? chain : await this.#chooser.choose();
@@ -114,7 +131,11 @@ class CombinedSource implements BitcoinSource {
 
     const errors: unknown[] = [];
     const lists: Payment[][] = [];
+    const [readers, indexes]: [BitcoinSource[], BitcoinSource[]] = [[], []];
     for (const source of holdersUpTo(holders, last)) {
+      ((await this.#memberServesBlocks(source)) ? readers : indexes).push(source);
+    }
+    for (const source of [...readers, ...indexes]) {
       if (lists.length === this.#quorum) break;
       const list = await this.#failover.ask(source, errors, async () =>
         this.#onChain(source, await source.findPayments(scripts, from, last)),
@@ -143,6 +164,10 @@ class CombinedSource implements BitcoinSource {
   async close(): Promise<void> {
     this.#closing.abort();
     await Promise.all(this.members.map((member) => member.close()));
+  }
+
+  async #memberServesBlocks(member: BitcoinSource): Promise<boolean> {
+    return (await this.#failover.ask(member, [], async () => (await member.servesBlocks?.()) ?? true)) ?? false;
   }
 
   async #readHeaders(chain: ChosenChain, from: number, count: number): Promise<Uint8Array> {

@@ -4,6 +4,7 @@ import { UsageError } from "../common/errors.ts";
 import { redactUrl } from "../common/redact.ts";
 import { printable } from "../common/text.ts";
 import type { CombineOptions } from "./multi.ts";
+import { assignHeaders, type SourceHeader } from "./request-headers.ts";
 import type { BitcoinSource } from "./source.ts";
 
 export interface OpenSourceOptions {
@@ -13,6 +14,8 @@ export interface OpenSourceOptions {
   timeoutMs?: number | undefined;
   /** bitcoind's cookie file, for an `http(s)://` source whose URL has no login. Among several, the local one. */
   cookieFile?: string | undefined;
+  /** For a source that wants a key in an HTTP header. */
+  headers?: readonly SourceHeader[] | undefined;
 }
 
 export interface OpenSourcesOptions extends OpenSourceOptions, CombineOptions {}
@@ -37,8 +40,9 @@ const SCHEMES_HINT =
  * @example
  * const source = await openSource("esplora+https://blockstream.info/api");
  */
-export function openSource(url: string, options: OpenSourceOptions = {}): Promise<BitcoinSource> {
-  return openNamed(url.trim(), nameOf(url), options);
+export async function openSource(url: string, options: OpenSourceOptions = {}): Promise<BitcoinSource> {
+  const [headers] = assignHeaders([url.trim()], options.headers);
+  return await openNamed(url.trim(), nameOf(url), { ...options, headers });
 }
 
 /**
@@ -55,9 +59,11 @@ export async function openSources(urls: readonly string[], options: OpenSourcesO
   const { combineSources } = await import("./multi.ts");
   const names = distinct.map(nameOf).map((name, i, all) => (all.indexOf(name) === i ? name : `${name} #${i + 1}`));
   const cookieUser = options.cookieFile && findCookieUser(distinct);
-  const sources = distinct.map((url, i) =>
-    openNamed(url, names[i]!, { ...options, cookieFile: url === cookieUser ? options.cookieFile : undefined }),
-  );
+  const headers = assignHeaders(distinct, options.headers);
+  const sources = distinct.map((url, i) => {
+    const cookieFile = url === cookieUser ? options.cookieFile : undefined;
+    return openNamed(url, names[i]!, { ...options, cookieFile, headers: headers[i] });
+  });
   return combineSources(await Promise.all(sources), options);
 }
 

@@ -5,12 +5,14 @@ import { heightNeeded, SourceError } from "./errors.ts";
 import { Peer } from "./p2p/peer.ts";
 import { PeerChain } from "./p2p/peer-chain.ts";
 import { readLinked } from "./paging.ts";
-import type { BitcoinSource, Payment } from "./source.ts";
+import type { BitcoinSource, Payment, SourceStatus, StatusOptions } from "./source.ts";
 import { TipWatch } from "./tip-watch.ts";
 import { DEFAULT_TIMEOUT_MS, parseEndpoint, type ServerOptions } from "./transport.ts";
 
 /** Hints that wait for the first connection, at most. */
 const MAX_WAITING_HINTS = 256;
+/** How many of its newest blocks a pruned peer serves (BIP 159). */
+const LIMITED_BLOCKS = 288;
 
 /** One Bitcoin node, over the protocol that nodes speak to each other. */
 export function createP2pSource(url: URL, options: ServerOptions): BitcoinSource {
@@ -57,6 +59,18 @@ class P2pSource implements BitcoinSource {
 
   getBlockHeight(hash: Hash): Promise<number | undefined> {
     return this.#inTurn((chain) => chain.getBlockHeight(hash));
+  }
+
+  async getStatus({ probe }: StatusOptions = {}): Promise<SourceStatus> {
+    // The tip may take a long walk.
+    if (!probe) return {};
+
+    const { keepsAllBlocks } = await this.#inTurn(() => this.#peer.connect());
+    return keepsAllBlocks ? {} : { prunedHeight: Math.max(0, (await this.getTip()).height - LIMITED_BLOCKS + 1) };
+  }
+
+  async servesBlocks(): Promise<boolean> {
+    return (await this.#inTurn(() => this.#peer.connect())).servesWitnesses;
   }
 
   async getBlock(block: BlockRef): Promise<Uint8Array> {

@@ -44,7 +44,7 @@ export function syncProblem(status: SourceStatus & { name: string }): SourceErro
   const state = initialDownload ? "is still in its initial block download" : "is still catching up";
   const progress = blocks === undefined ? "" : `, at block ${blocks}${behind > 0 ? ` of ${headers}` : ""}`;
   return new SourceError("starting", name, state + progress, {
-    hint: "Wait until it has caught up, or use another source.",
+    hint: `Wait until it has caught up, or use another source.${behind > 0 ? "" : " On regtest, mine a block."}`,
   });
 }
 

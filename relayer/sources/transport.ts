@@ -3,6 +3,7 @@ import { UsageError } from "../common/errors.ts";
 import { redactUrl, scrub } from "../common/redact.ts";
 import { messageOf, printable } from "../common/text.ts";
 import { SourceError } from "./errors.ts";
+import type { SourceHeader } from "./request-headers.ts";
 
 // Where sources connect to and how that fails, in the same words for HTTP and sockets. `source` is the source's name.
 
@@ -17,6 +18,7 @@ export interface ServerOptions {
   /** The network that the caller expects. */
   network?: Network | undefined;
   timeoutMs?: number | undefined;
+  headers?: readonly SourceHeader[] | undefined;
 }
 
 export function timedOut(source: string, timeoutMs: number): SourceError {

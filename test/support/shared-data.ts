@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { FETCHED, NOT_FETCHED } from "../../scripts/test-data/catalog.ts";
 
@@ -50,6 +50,13 @@ function skipAllIfMissing(suite) {
   for (const runnable of [...suite._beforeAll, ...suite._beforeEach, ...suite.tests]) skipIfMissing(runnable);
   suite.suites.forEach(skipAllIfMissing);
 }
+
+/** The exchanges of a recording that has one JSON object a line. */
+export const recordedLines = (server: string, name: string) =>
+  readFileSync(dataPath("replies", server, `${name}.jsonl`), "utf8")
+    .trim()
+    .split("\n")
+    .map((line) => JSON.parse(line));
 
 /** `it` for a test that reads the data: reported as skipped without it. Read files inside the test or a hook. */
 export function itWithData(title: string, body: Mocha.AsyncFunc) {

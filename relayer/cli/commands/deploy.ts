@@ -20,7 +20,7 @@ export async function run(context: Context): Promise<void> {
     chainWork: context.flag("chainWork", work),
   };
   const wallet = await context.getWallet();
-  const source = await context.getSource();
+  const source = await context.getSource({ warnIfSyncing: false });
   const sourceTip = await source.getTip();
   const relay = await deployRelay(wallet, { source, network: settings.network, ...options });
 

@@ -61,7 +61,7 @@ export async function run(context: Context): Promise<void> {
   }
 
   const connect = async (): Promise<Connected> => {
-    const { relay, source } = await context.getRelayAndSource(monitor.sourceCallbacks);
+    const { relay, source } = await context.getRelayAndSource({ ...monitor.sourceCallbacks, warnIfSyncing: false });
     for (const { address } of watches) addressToScript(address, relay.network);
     await checkTargets(client, watches, (message) => logger.warn(message));
     const requests = given.requests && (await getRequestsInfo(client, { requests: given.requests }));

@@ -8,6 +8,7 @@ import { readCheckpoint, type SourceCheckpoint } from "../../sources/checkpoint.
 import { isSourceError } from "../../sources/errors.ts";
 import { readNetwork } from "../../sources/network.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
+import { checkSynced } from "../../sources/status.ts";
 import { deployContract } from "./deploy-contract.ts";
 import { btcRelayAbi, btcRelayBytecode } from "../generated/BtcRelay.ts";
 import { btcRelayLiteAbi, btcRelayLiteBytecode } from "../generated/BtcRelayLite.ts";
@@ -53,6 +54,7 @@ export async function deployRelay(client: Client, parameters: DeployRelayParamet
   }
 
   const network = await settleNetwork(source, parameters.network);
+  await checkSynced(source);
   const { checkpoint, hash, countsFromCheckpoint } = await (height === undefined
     ? readSafeCheckpoint(source, network, chainWork)
     : readCheckpoint(source, height, { chainWork }));

@@ -3,7 +3,7 @@ import type { BlockRef, Hash } from "../../bitcoin/types.ts";
 import { sleep, withAnySignal } from "../../common/retry.ts";
 import { isSourceError } from "../errors.ts";
 import { hashSchema } from "../replies.ts";
-import { type Rpc, RPC_METHOD_NOT_FOUND, RpcRefusal } from "./rpc.ts";
+import { isNotOffered, type Rpc, RpcRefusal } from "./rpc.ts";
 
 /** A long poll holds one of the node's workers until it ends, even if we hang up. */
 const MAX_POLL_MS = 30_000;
@@ -63,8 +63,9 @@ export class LongPoll {
       const limits = { timeoutMs: waitMs + this.#timeoutMs, signal };
       return (await this.#rpc.call("waitfornewblock", params, z.object({ hash: hashSchema }), limits)).hash;
     } catch (error) {
-      if (!(error instanceof RpcRefusal)) throw error;
-      this.#form = withTip && error.code !== RPC_METHOD_NOT_FOUND ? "plain" : "none";
+      if (isNotOffered(error)) this.#form = "none";
+      else if (error instanceof RpcRefusal) this.#form = withTip ? "plain" : "none";
+      else throw error;
       return known.hash;
     }
   }

@@ -1,9 +1,11 @@
 import { z } from "zod";
-import { readTextFile } from "../../common/files.ts";
+import { FileError, readTextFile } from "../../common/files.ts";
 import { scrub, secretsOfUrl } from "../../common/redact.ts";
 import { messageOf, printable } from "../../common/text.ts";
 import { SourceError } from "../errors.ts";
 import { createHttpClient, type HttpReply, type HttpRequest } from "../http.ts";
+import { secretsOfHeaders, type SourceHeader } from "../request-headers.ts";
+import { RPC_METHODS } from "./methods.ts";
 
 /** Bitcoin Core's error codes. */
 export const RPC_MISC_ERROR = -1;
@@ -45,7 +47,22 @@ export function isRefusal(error: unknown, ...codes: number[]): error is RpcRefus
   return error instanceof RpcRefusal && codes.includes(error.code);
 }
 
-export function unlessRefused<T>(answer: T | RpcRefusal): T {
+/** HTTP 403: Core's answer to a method outside `rpcwhitelist`, and to any from an address outside `rpcallowip`. */
+class ForbiddenError extends SourceError {
+  constructor(source: string, method: string, reply: string) {
+    const line = `rpcwhitelist=USER:${RPC_METHODS.map((entry) => entry.method).join(",")}`;
+    super("unauthorized", source, `does not allow ${method} (${reply})`, {
+      hint: `Check the node's rpcallowip, or a hosted node's key. If it limits methods, set ${line}`,
+    });
+  }
+}
+
+/** The node does not have the method, or does not let this client call it. */
+export function isNotOffered(error: unknown): boolean {
+  return error instanceof ForbiddenError || isRefusal(error, RPC_METHOD_NOT_FOUND);
+}
+
+function unlessRefused<T>(answer: T | RpcRefusal): T {
   if (answer instanceof RpcRefusal) throw answer;
   return answer;
 }
@@ -55,6 +72,7 @@ export interface RpcOptions {
   timeoutMs?: number | undefined;
   /** Used when the URL has no login. */
   cookieFile?: string | undefined;
+  headers?: readonly SourceHeader[] | undefined;
 }
 
 type Limits = Partial<Pick<HttpRequest, "maxBytes" | "timeoutMs" | "signal">>;
@@ -67,16 +85,15 @@ export interface Rpc {
 }
 
 /** Bitcoin Core's JSON-RPC. Nodes that know only version 1.0 answer it too, with an HTTP error status on a refusal. */
-export function createRpc(url: URL, { name, timeoutMs, ...options }: RpcOptions): Rpc {
-  const http = createHttpClient(url, { name, timeoutMs });
+export function createRpc(url: URL, { name, timeoutMs, headers, ...options }: RpcOptions): Rpc {
+  const http = createHttpClient(url, { name, timeoutMs, headers });
   const hasLogin = Boolean(url.username || url.password);
   const cookieFile = hasLogin ? undefined : options.cookieFile;
   let cookie: string | undefined;
 
   async function readCookie(path: string): Promise<string> {
     const text = await readTextFile(path, MAX_COOKIE_BYTES).catch((cause: unknown) => {
-      const hint = "bitcoind writes its cookie when it starts, and removes it when it stops. Check that it runs.";
-      throw new SourceError("unreachable", name, `has no cookie: ${messageOf(cause)}`, { hint, cause });
+      throw noCookie(name, cause);
     });
     if (/^[^\s:]+:\S+$/.test(text.trim())) return text.trim();
     throw new SourceError("unauthorized", name, `has no cookie: ${printable(path)} is not one line of user:password`);
@@ -96,12 +113,9 @@ export function createRpc(url: URL, { name, timeoutMs, ...options }: RpcOptions)
     return send();
   }
 
-  function readBody(reply: HttpReply): unknown {
+  function readBody(method: string, reply: HttpReply): unknown {
     if (reply.status === 401) throw refusedLogin();
-    if (reply.status === 403) {
-      const hint = "Check the node's rpcallowip and rpcwhitelist settings.";
-      throw new SourceError("unauthorized", name, "does not allow this call (HTTP 403)", { hint });
-    }
+    if (reply.status === 403) throw new ForbiddenError(name, method, http.describe(reply));
     const isJson = /^\s*[[{]/.test(String.fromCharCode(...reply.body.subarray(0, 16)));
     if (reply.status !== 200 && !isJson) throw reply.status >= 500 ? http.failure(reply) : notANode(reply);
     return http.json(reply);
@@ -112,8 +126,13 @@ export function createRpc(url: URL, { name, timeoutMs, ...options }: RpcOptions)
       const hint = "Check that the file belongs to this node and network.";
       return new SourceError("unauthorized", name, `refused the cookie in ${printable(cookieFile)}`, { hint });
     }
+    if (headers?.length && !hasLogin) {
+      return new SourceError("unauthorized", name, "refused the key in its header", { hint: "Check --source-header." });
+    }
     return new SourceError("unauthorized", name, hasLogin ? "refused the user name or password" : "needs a login", {
-      hint: "Put the node's RPC login in the URL, as USER:PASS@ before the host, or name its cookie with --cookie.",
+      hint:
+        "Put the node's RPC login in the URL, as USER:PASS@ before the host, or name its cookie with --cookie. " +
+        "A hosted node may want a key in --source-header.",
     });
   }
 
@@ -125,7 +144,8 @@ export function createRpc(url: URL, { name, timeoutMs, ...options }: RpcOptions)
 
   function readAnswer<T>(method: string, answer: z.infer<typeof envelope>, schema: z.ZodType<T>): T | RpcRefusal {
     if (answer.error) {
-      const secrets = [...secretsOfUrl(url.href), ...(cookie ? [cookie.replace(/^.*?:/, ""), btoa(cookie)] : [])];
+      const cookieSecrets = cookie ? [cookie.replace(/^.*?:/, ""), btoa(cookie)] : [];
+      const secrets = [...secretsOfUrl(url.href), ...secretsOfHeaders(headers), ...cookieSecrets];
       const reason = printable(scrub(answer.error.message, secrets));
       if (answer.error.code !== RPC_IN_WARMUP) return new RpcRefusal(name, method, answer.error.code, reason);
       throw new SourceError("starting", name, `is still starting: ${reason}`, { hint: "Try again when it is ready." });
@@ -139,18 +159,16 @@ export function createRpc(url: URL, { name, timeoutMs, ...options }: RpcOptions)
   return {
     async call(method, params, schema, limits = {}) {
       const reply = await post({ jsonrpc: "2.0", id: 0, method, params }, limits);
-      const answer = envelope.safeParse(readBody(reply));
+      const answer = envelope.safeParse(readBody(method, reply));
       if (!answer.success) throw notANode(reply);
 
       return unlessRefused(readAnswer(method, answer.data, schema));
     },
 
     async batch(method, paramsList, schema) {
-      if (paramsList.length === 0) return [];
-
       const calls = paramsList.map((params, id) => ({ jsonrpc: "2.0", id, method, params }));
       const reply = await post(calls, { maxBytes: MAX_REPLY_BYTES + calls.length * MAX_BATCH_MEMBER_BYTES });
-      const body = readBody(reply);
+      const body = readBody(method, reply);
       const answers = z.array(envelope).safeParse(Array.isArray(body) ? body : [body]);
       if (!answers.success) throw notANode(reply);
 
@@ -166,4 +184,20 @@ export function createRpc(url: URL, { name, timeoutMs, ...options }: RpcOptions)
 
     close: () => http.close(),
   };
+}
+
+/** A missing cookie comes back with its node, but one that may not be read stays so. */
+function noCookie(source: string, cause: unknown): SourceError {
+  const code = cause instanceof FileError ? (cause.cause as NodeJS.ErrnoException | undefined)?.code : undefined;
+  if (code === "EACCES" || code === "EPERM") {
+    const hint =
+      "Only bitcoind's own user may read its cookie by default. Set rpccookieperms=group in bitcoin.conf, add this " +
+      "user to bitcoind's group, and let that group enter the cookie's folder. Or log in with rpcauth.";
+    return new SourceError("unauthorized", source, `keeps its cookie from this user: ${messageOf(cause)}`, {
+      hint,
+      cause,
+    });
+  }
+  const hint = "bitcoind writes its cookie when it starts, and removes it when it stops. Check that it runs.";
+  return new SourceError("unreachable", source, `has no cookie: ${messageOf(cause)}`, { hint, cause });
 }

@@ -3,7 +3,7 @@ import { concatBytes, equalBytes } from "../../bitcoin/bytes.ts";
 import { countHeaders, HEADER_SIZE, headerAt, headerHash } from "../../bitcoin/header.ts";
 import { networkOfGenesis } from "../../bitcoin/networks.ts";
 import type { BlockRef, Hash, Network } from "../../bitcoin/types.ts";
-import { checkReply, HeightNeededError, SourceError } from "../errors.ts";
+import { checkReply, HeightNeededError, SourceError, unlessSourceFails } from "../errors.ts";
 import { decodeImportPrefix, IMPORT_PREFIX_SIZE } from "../header-import.ts";
 import type { HttpClient } from "../http.ts";
 import { readLinked } from "../paging.ts";
@@ -78,7 +78,7 @@ export class HeaderFiles {
       const usable = known && from + count - 1 <= known.tip.height && Date.now() - known.readAt < STATUS_LIFE_MS;
       const status = usable ? known : await this.#readStatus();
       const end = Math.min(from + count, status.tip.height + 1);
-      return (await this.#import(status, from, end)) ?? (await this.#readFiles(status, from, end));
+      return (await unlessSourceFails(this.#import(status, from, end))) ?? (await this.#readFiles(status, from, end));
     });
   }
 
@@ -93,12 +93,19 @@ export class HeaderFiles {
         hint: "Give the server's root, as in blockdn+https://block-dn.org.",
       });
     }
-    if (reply.status !== 200) throw failureOf(this.#http, reply);
+    if (reply.status !== 200) throw (await this.#whyNoHeaders()) ?? failureOf(this.#http, reply);
 
     const status = parseReply(this.#name, "status", statusSchema, this.#http.json(reply));
     if (status.fileLength !== this.#status?.fileLength) this.#files.clear();
     this.#status = status;
     return status;
+  }
+
+  /** The status fails without a reason in light mode and at the start. A request for a file that cannot exist has one. */
+  async #whyNoHeaders(): Promise<SourceError | undefined> {
+    const reply = await unlessSourceFails(this.#http.request({ path: "/headers/1", maxBytes: MAX_SMALL_REPLY_BYTES }));
+    const failure = reply && failureOf(this.#http, reply);
+    return failure?.kind === "unsupported" || failure?.kind === "starting" ? failure : undefined;
   }
 
   /** Heights `from` up to `end`, which is left out. Fewer if the last file, from a CDN's cache, trails the status. */
@@ -151,13 +158,11 @@ export class HeaderFiles {
       maxBytes: IMPORT_PREFIX_SIZE + (files * fileLength + MAX_OVERRUN) * HEADER_SIZE,
       timeoutMs: files * this.#fileTimeoutMs,
     });
-    if (reply.status === 400 || reply.status === 404) return undefined;
-    if (reply.status !== 200) throw failureOf(this.#http, reply);
+    if (reply.status !== 200) return undefined;
 
     const prefix = checkReply(this.#name, () => decodeImportPrefix(reply.body));
-    if (!prefix || prefix.network !== networkOfGenesis(genesis) || prefix.startHeight !== 0) {
-      throw new SourceError("invalid", this.#name, "gave an import file that is not of its own chain from height 0");
-    }
+    if (!prefix || prefix.network !== networkOfGenesis(genesis) || prefix.startHeight !== 0) return undefined;
+
     const headers = reply.body.subarray(IMPORT_PREFIX_SIZE);
     checkReply(this.#name, () => countHeaders(headers));
     return headers.subarray(from * HEADER_SIZE, end * HEADER_SIZE);

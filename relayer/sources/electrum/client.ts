@@ -16,6 +16,7 @@ export class ElectrumClient {
   readonly #options: ConnectionOptions;
   #connection: ElectrumConnection | undefined;
   #negotiated: Promise<ElectrumConnection> | undefined;
+  #software = "";
   #closed = false;
 
   constructor(endpoint: ElectrumEndpoint, options: ConnectionOptions) {
@@ -27,6 +28,12 @@ export class ElectrumClient {
     const attempt = async (): Promise<unknown> => (await this.#connect()).call(method, params);
     const result = await attempt().catch((error: Error) => (isDropped(error) ? attempt() : Promise.reject(error)));
     return parseReply(this.#options.name, `reply to ${method}`, schema, result);
+  }
+
+  /** The server's name and version, safe to show. */
+  async getSoftware(): Promise<string> {
+    await this.#connect().catch((error: Error) => (isDropped(error) ? this.#connect() : Promise.reject(error)));
+    return this.#software;
   }
 
   close(): void {
@@ -51,7 +58,8 @@ export class ElectrumClient {
     const connection = (this.#connection = new ElectrumConnection(this.#endpoint, this.#options));
     try {
       const reply = await connection.call("server.version", ["btc-relay", offer]);
-      const [, version] = parseReply(name, "reply to server.version", z.tuple([z.string(), z.string()]), reply);
+      const [software, version] = parseReply(name, "reply to server.version", z.tuple([z.string(), z.string()]), reply);
+      this.#software = printable(software, 60);
       if (SPOKEN_VERSION.test(version)) return connection;
 
       const problem = `speaks protocol ${printable(version, 20)}, not ${OLDEST_VERSION} to ${NEWEST_VERSION}`;

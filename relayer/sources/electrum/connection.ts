@@ -1,9 +1,10 @@
 import type { Socket } from "node:net";
 import { z } from "zod";
 import { printable } from "../../common/text.ts";
-import { checkReply, SourceError, type SourceErrorKind } from "../errors.ts";
-import { parseReply } from "../replies.ts";
+import { checkReply, SCAN_INSTEAD, SourceError, type SourceErrorKind } from "../errors.ts";
+import { hashSchema, parseReply } from "../replies.ts";
 import { connectionFailed, connectionDropped, timedOut } from "../transport.ts";
+import { statusSchema } from "./history.ts";
 import { LineReader } from "./lines.ts";
 import { type ElectrumEndpoint, openSocket } from "./socket.ts";
 
@@ -16,10 +17,12 @@ const KEEP_ALIVE_MS = 60_000;
 const METHOD_NOT_FOUND = -32601;
 const BAD_REQUEST = 1;
 const DAEMON_ERROR = 2;
+const HISTORY_TOO_LARGE = 10_001;
 
 const messageSchema = z.object({
   id: z.unknown().optional(),
   method: z.string().optional(),
+  params: z.unknown().optional(),
   result: z.unknown().optional(),
   error: z
     .union([
@@ -30,20 +33,29 @@ const messageSchema = z.object({
     .nullish(),
 });
 
+const announcementSchema = z.tuple([hashSchema, statusSchema]);
+
 /** The server answered a call with an error. */
 export class ElectrumRefusal extends SourceError {
+  /** The answer is over a limit of the server's. */
+  readonly isTooLarge: boolean;
+
   constructor(source: string, method: string, code: number, message: string) {
-    const kind = kindOfRefusal(method, code, message);
+    const isTooLarge = code === HISTORY_TOO_LARGE || /too (large|long|many)/i.test(message);
+    const kind = isTooLarge ? "unsupported" : kindOfRefusal(method, code, message);
+    const hint = method.includes(".scripthash.")
+      ? SCAN_INSTEAD
+      : "Use another Electrum server, or Esplora or bitcoind.";
     super(kind, source, `refused ${method}: ${printable(message)}`, {
-      hint: kind === "unsupported" ? "Use another Electrum server, or Esplora or bitcoind." : undefined,
+      hint: kind === "unsupported" ? hint : undefined,
     });
+    this.isTooLarge = isTooLarge;
   }
 }
 
 function kindOfRefusal(method: string, code: number, message: string): SourceErrorKind {
   if (code === METHOD_NOT_FOUND || method === "server.version") return "unsupported";
   if (/unavailable index/i.test(message)) return "starting";
-  if (/too (large|long|many)/i.test(message)) return "unsupported";
 
   const missing = code === BAD_REQUEST || (code === DAEMON_ERROR && /no such|not found/i.test(message));
   return missing && method.startsWith("blockchain.transaction.") ? "not-found" : "unreachable";
@@ -53,8 +65,10 @@ export interface ConnectionOptions {
   name: string;
   timeoutMs: number;
   keepAliveMs?: number | undefined;
-  /** A new tip was announced, or the connection ended. */
-  onNews: () => void;
+  onBlock: () => void;
+  /** A subscribed script's history has changed. */
+  onStatus: (scriptHash: string, status: string) => void;
+  onDisconnect: () => void;
 }
 
 interface Call {
@@ -128,13 +142,16 @@ export class ElectrumConnection {
       reject(fault);
     }
     this.#calls.clear();
-    this.#options.onNews();
+    this.#options.onDisconnect();
   }
 
   #receive(line: string): void {
-    const { name, onNews } = this.#options;
-    const { id, method, result, error } = parseReply(name, "message", messageSchema, this.#parseJson(line));
-    if (method === "blockchain.headers.subscribe") onNews();
+    const { name, onBlock, onStatus } = this.#options;
+    const { id, method, params, result, error } = parseReply(name, "message", messageSchema, this.#parseJson(line));
+    if (method === "blockchain.headers.subscribe") onBlock();
+    if (method === "blockchain.scripthash.subscribe") {
+      onStatus(...parseReply(name, "notification", announcementSchema, params));
+    }
     if (method !== undefined) return;
 
     const call = this.#calls.get(id);

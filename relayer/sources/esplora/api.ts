@@ -1,19 +1,15 @@
-import { createHash } from "node:crypto";
 import { z } from "zod";
 import { ZERO_HASH } from "../../bitcoin/hash.ts";
 import { encodeHeader, headerHash } from "../../bitcoin/header.ts";
 import type { BlockRef, Hash } from "../../bitcoin/types.ts";
-import { SourceError } from "../errors.ts";
+import { isSourceError, SourceError, unlessSourceFails } from "../errors.ts";
 import type { HttpClient, HttpReply } from "../http.ts";
 import { hashSchema, heightSchema, listSchema, parseReply } from "../replies.ts";
 
 const MAX_REPLY_BYTES = 1_000_000;
-/** A page of history spells out up to 50 transactions, each with the outputs that it spends. */
-const MAX_HISTORY_PAGE_BYTES = 64_000_000;
-const MAX_HISTORY_LENGTH = 100_000;
-const MAX_PAGE_LENGTH = 1000;
-const MAX_OUTPUTS = 120_000;
-const SCAN_INSTEAD = "Watch with a source that scans blocks: bitcoind, P2P or block-dn.";
+export const MAX_PAGE_LENGTH = 1000;
+export const PARALLEL_REQUESTS = 4;
+const MAX_KNOWN_HEIGHTS = 1000;
 
 const blockSchema = z.object({
   id: hashSchema,
@@ -27,24 +23,21 @@ const blockSchema = z.object({
   nonce: z.uint32(),
 });
 
-/** The height of a transaction, or `undefined` if it is in no block. */
+/** Where a server says that a transaction is. */
+export interface Placement {
+  height: number;
+  blockHash: Hash | undefined;
+}
+
+/** `undefined` for a transaction that is in no block. */
 export const statusSchema = z
   .discriminatedUnion("confirmed", [
-    z.object({ confirmed: z.literal(true), block_height: heightSchema }),
+    z.object({ confirmed: z.literal(true), block_height: z.int32(), block_hash: hashSchema.nullish() }),
     z.object({ confirmed: z.literal(false) }),
   ])
-  .transform((status) => (status.confirmed ? status.block_height : undefined));
-
-const historySchema = listSchema(
-  z.object({
-    txid: hashSchema,
-    status: statusSchema,
-    vout: listSchema(z.object({ scriptpubkey: z.string() }), MAX_OUTPUTS),
-  }),
-  MAX_PAGE_LENGTH,
-);
-
-type HistoryPage = z.infer<typeof historySchema>;
+  .transform((status): Placement | undefined =>
+    status.confirmed ? { height: status.block_height, blockHash: status.block_hash ?? undefined } : undefined,
+  );
 
 /** Consecutive blocks, newest first. Never empty. */
 type BlockPage = (BlockRef & { header: Uint8Array })[];
@@ -53,44 +46,33 @@ type BlockPage = (BlockRef & { header: Uint8Array })[];
 export class EsploraApi {
   readonly #name: string;
   readonly #http: HttpClient;
-  /** A mempool server without electrs behind it pages a script's history by another route. */
-  #pagesByQuery = false;
+  /** By block hash, oldest first. */
+  readonly #heights = new Map<Hash, number>();
 
   constructor(http: HttpClient) {
     this.#name = http.name;
     this.#http = http;
   }
 
-  /** A script's transactions, newest first. */
-  async *history(script: Uint8Array): AsyncGenerator<HistoryPage[number]> {
-    // Unlike Electrum's, this script hash is not reversed.
-    const route = `/scripthash/${createHash("sha256").update(script).digest("hex")}/txs`;
-    const seen = new Set<Hash>();
-    for (let last: Hash | undefined; ;) {
-      const page = await this.#historyPage(route, last);
-      if (page.length === 0) return;
+  /** The height of a block, which may be stale. `undefined` if the server does not tell: mempool says HTTP 500. */
+  async heightOf(hash: Hash): Promise<number | undefined> {
+    if (this.#heights.has(hash)) return this.#heights.get(hash);
 
-      for (const transaction of page) {
-        last = transaction.txid;
-        if (seen.has(last)) throw new SourceError("invalid", this.#name, `repeats ${last} in a script's history`);
-        if (seen.add(last).size > MAX_HISTORY_LENGTH) {
-          const problem = `has over ${MAX_HISTORY_LENGTH} transactions of one script to page through`;
-          throw new SourceError("unsupported", this.#name, problem, { hint: SCAN_INSTEAD });
-        }
-        yield transaction;
-      }
-    }
+    const block = await unlessSourceFails(this.json(`/block/${hash}`, z.object({ height: heightSchema }), "block"));
+    if (block) this.#heights.set(hash, block.height);
+    if (this.#heights.size > MAX_KNOWN_HEIGHTS) this.#heights.delete(this.#heights.keys().next().value!);
+    return block?.height;
   }
 
-  async #historyPage(route: string, after: Hash | undefined): Promise<HistoryPage> {
-    for (const byQuery of [this.#pagesByQuery, !this.#pagesByQuery]) {
-      const rest = byQuery ? (after ? `?after_txid=${after}` : "") : `/chain${after ? `/${after}` : ""}`;
-      const page = await this.json(route + rest, historySchema, "script history", MAX_HISTORY_PAGE_BYTES);
-      if (!page) continue;
-      this.#pagesByQuery = byQuery;
-      return page;
+  /** The blocks from `top` downwards, or from the tip if that is lower. Above it, each server answers in its own way. */
+  async pageUpTo(top: number): Promise<BlockPage> {
+    try {
+      return (await this.page(top)) ?? (await this.newestPage());
+    } catch (error) {
+      const newest = isSourceError(error) ? await unlessSourceFails(this.newestPage()) : undefined;
+      if (newest && newest[0]!.height < top) return newest;
+      throw error;
     }
-    throw new SourceError("unsupported", this.#name, "has no index of scripts", { hint: SCAN_INSTEAD });
   }
 
   async newestPage(): Promise<BlockPage> {

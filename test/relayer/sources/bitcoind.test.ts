@@ -44,17 +44,6 @@ describe("the bitcoind source", () => {
     expect(await source.getHeaders(9, 3)).to.deep.equal(fromHex(chain.headers(9)));
   });
 
-  it("matches a batch's answers by id, and refuses one that is incomplete or refused whole", async () => {
-    const chain = minedChain(5);
-    const { server, source } = await serve(startBitcoind, chain);
-    server.intercept = (_url, honest) => ({ body: honest().body.reverse() });
-    expect(await source.getHeaders(0, 6)).to.deep.equal(fromHex(chain.headers(0)));
-    server.intercept = (_url, honest) => ({ body: honest().body.slice(1) });
-    await expectRefusal(source.getHeaders(0, 6), "invalid", "left a call out");
-    server.intercept = () => ({ status: 400, body: { id: null, error: { code: -32600, message: "no batches" } } });
-    await expectRefusal(source.getHeaders(0, 6), "invalid", "refused getblockhash: no batches (code -32600)");
-  });
-
   it("refuses another coin, a web page, and keeps an echoed password out of its error", async () => {
     const { server, source } = await serve(startBitcoind, minedChain(1));
     server.intercept = () => ({ body: { result: { chain: "liquidv1", blocks: 1, bestblockhash: UNKNOWN } } });
@@ -127,6 +116,14 @@ describe("the bitcoind source", () => {
       expect(error.message).to.equal(`the cookie could belong to any of ${mine.url}, ${other.url}`);
     });
 
+    // Root may read any file.
+    (process.getuid?.() ? it : it.skip)("names its permissions when this user may not read it", async () => {
+      await writeFile(cookieFile, "__cookie__:first", { mode: 0 });
+      const source = await open((await startNode()).url, { cookieFile });
+      const { hint } = await expectRefusal(source.getTip(), "unauthorized", "permission denied");
+      expect(hint).to.include("rpccookieperms=group");
+    });
+
     it("prefers a login in the URL", async () => {
       const { url } = await startNode();
       expect((await (await open(url.replace("//", "//__cookie__:first@"), { cookieFile })).getTip()).height).to.equal(
@@ -171,6 +168,14 @@ describe("the bitcoind source", () => {
       expect(await ask({ getblockchaininfo: "getblockchaininfo-headers-ahead" }, (s) => s.getTip())).to.include({
         height: blocks,
       });
+    });
+
+    it("reads its status", async () => {
+      const status = (reply) => ask({ getblockchaininfo: reply }, (source) => source.getStatus());
+      expect(await status("getblockchaininfo")).to.include({ initialDownload: false, prunedHeight: undefined });
+      expect(await status("getblockchaininfo-ibd")).to.include({ initialDownload: true });
+      const { pruneheight } = recorded("getblockchaininfo-pruned").result;
+      expect(await status("getblockchaininfo-pruned")).to.include({ prunedHeight: pruneheight });
     });
 
     for (const error of ["getblockhash-out-of-range", "jsonrpc-v1-error"]) {

@@ -73,19 +73,22 @@ describe("the block-dn source", () => {
       ]);
     });
 
-    it("is done without on a server that lacks it", async () => {
+    it("is done without on a server that lacks it, or fails on it", async () => {
       const { source, server, chain } = await setUp();
-      server.intercept = ({ pathname }) => (pathname.includes("import") ? { status: 404 } : undefined);
-      expect(toHex(await source.getHeaders(0, 1000))).to.equal(chain.headers(0));
+      for (const status of [404, 403, 500, 302]) {
+        server.intercept = ({ pathname }) => (pathname.includes("import") ? { status } : undefined);
+        expect(toHex(await source.getHeaders(0, 1000))).to.equal(chain.headers(0));
+      }
     });
 
-    it("is refused for another magic, version, kind or first height", async () => {
-      const { source, server } = await setUp();
-      const faults = { 0: "not of its own chain", 4: "format version 1", 5: "filter headers", 6: "from height 0" };
-      for (const [offset, message] of Object.entries(faults)) {
+    it("is passed over for another magic, version, kind or first height", async () => {
+      const { source, server, served, chain } = await setUp();
+      for (const offset of [0, 4, 5, 6]) {
         server.intercept = ({ pathname }, honest) =>
-          pathname === "/status" ? undefined : { body: flip(honest().body as Buffer, Number(offset)) };
-        await expectRefusal(source.getHeaders(0, 250), "invalid", message);
+          pathname.includes("import") ? { body: flip(honest().body as Buffer, offset) } : undefined;
+        served.requests.length = 0;
+        expect(toHex(await source.getHeaders(0, 250))).to.equal(chain.headers(0, 249));
+        expect(served.requests).to.include("/headers/0");
       }
     });
 
@@ -114,6 +117,12 @@ describe("the block-dn source", () => {
       expect((await expectRefusal(source.getInclusion(txid), "not-found")).hint).to.include("--height");
     });
 
+    it("come from the block when the route for them fails", async () => {
+      const { source, server, chain, txid } = await setUp(60);
+      server.intercept = ({ pathname }) => (pathname.startsWith("/tx/") ? { status: 502 } : undefined);
+      expect(await source.getInclusion(txid, 50)).to.deep.equal(await chain.getInclusion(txid));
+    });
+
     it("are refused when they are of a stale block, or of another transaction", async () => {
       const { source, server, chain, txid } = await setUp(60);
       const cache = new Map();
@@ -129,6 +138,13 @@ describe("the block-dn source", () => {
       await expectRefusal(source.getInclusion(txid), "not-found", "on its main chain");
       await expectRefusal(source.getInclusion(txid, 50), "not-found", "in block 50");
     });
+  });
+
+  it("finds out why the status fails", async () => {
+    const { source, server } = await setUp(60, { lightMode: true });
+    expect((await expectRefusal(source.getTip(), "unsupported", "light mode")).hint).to.include("not in light mode");
+    server.intercept = ({ pathname }) => (pathname === "/status" ? undefined : { status: 400, body: "invalid start" });
+    await expectRefusal(source.getTip(), "unreachable", "HTTP 500: invalid sync status");
   });
 
   it("names a server that is starting, in light mode or pruned, and a wrong path", async () => {

@@ -52,6 +52,18 @@ describe("the Electrum source", () => {
       expect(toHex(await source.getHeaders(17, 100))).to.equal(chain.headers(17));
     });
 
+    it("come in smaller chunks from a server that refuses a range, or one that passes its tip", async () => {
+      const chain = minedChain(30);
+      const { source, server } = await serve(startElectrum, chain);
+      server.intercept = (method, [from, count]) =>
+        method === "blockchain.block.headers" && (count > 8 || from + count > 31) ? refusal(7, "no") : undefined;
+      expect(toHex(await source.getHeaders(2, 100))).to.equal(chain.headers(2));
+      expect(await source.getHeaders(31, 1)).to.have.length(0);
+
+      server.intercept = (method) => (method === "blockchain.block.headers" ? refusal(7, "no") : undefined);
+      await expectRefusal(source.getHeaders(2, 4), "unreachable", "refused blockchain.block.headers: no");
+    });
+
     it("are refused when they are more than was asked, or not as many as their count", async () => {
       const chain = minedChain(5);
       const { source, server } = await serve(startElectrum, chain);
@@ -70,16 +82,6 @@ describe("the Electrum source", () => {
       server.intercept = (method, [hash]) => void (method.includes("scripthash") && hashes.add(hash));
       await source.findPayments([fromHex("76a91462e907b15cbf27d5425399ebf6f0fb50ebb88f1888ac")], 1, 3);
       expect([...hashes]).to.deep.equal(["8b01df4e368ea28f8dc0423bcf7a4923e3a12d307c875e47a0cfbf90b5c39161"]);
-    });
-
-    it("are not listed again while a script's status stays the same", async () => {
-      const chain = minedChain(3);
-      chain.pay(SCRIPT_A, 1);
-      chain.mine();
-      const { source, served } = await serve(startElectrum, chain);
-      expect(await source.findPayments([SCRIPT_A], 1, 3)).to.have.length(0);
-      expect(await source.findPayments([SCRIPT_A], 4, 4)).to.have.length(1);
-      expect(countOf(served.requests, "blockchain.scripthash.get_history")).to.equal(1);
     });
 
     it("get their height from another output when one script's history is too large", async () => {

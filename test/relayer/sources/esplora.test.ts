@@ -2,11 +2,18 @@ import { readFileSync } from "node:fs";
 import { expect } from "chai";
 import { Transaction } from "bitcoinjs-lib";
 import { toHex } from "../../../relayer/bitcoin/bytes.ts";
-import { dataPath, describeWithData } from "../../support/shared-data.ts";
+import { proveCandidate } from "../../../relayer/sources/indexed.ts";
+import { dataPath, describeWithData, recordedLines } from "../../support/shared-data.ts";
 import { expectRefusal, minedChain, refOf, SCRIPT_A, SCRIPT_B, useSources } from "../../support/source-tests.ts";
 import { ambiguousChain } from "../../support/stand-ins/ambiguous-chain.ts";
 import { startEsplora } from "../../support/stand-ins/esplora.ts";
-import { hex, realData, regtestData, sha256 } from "../../support/stand-ins/served-chain.ts";
+import { hex, realData, sha256 } from "../../support/stand-ins/served-chain.ts";
+
+const FAILURES = [
+  ...[302, 400, 401, 403, 404, 413, 500, 503].map((status) => ({ status })),
+  { body: "<!doctype html><title>Explorer</title>" },
+  { body: { error: "no" } },
+];
 
 describe("the Esplora source", () => {
   const { serve, open } = useSources();
@@ -81,6 +88,22 @@ describe("the Esplora source", () => {
     await expectRefusal(source.getNetwork(), "wrong-network", "14".repeat(32));
   });
 
+  it("takes the other route when an optional one fails, in whatever way", async () => {
+    const chain = minedChain(3);
+    const txid = chain.pay(SCRIPT_A, 1);
+    chain.mine(2);
+    const { server } = await serve(startEsplora, chain);
+    const optional = /merkle-proof$|\/hex$|\/block-height\/|\/block\/\w+$|\/blocks\/[6-9]$/;
+    for (const reply of FAILURES) {
+      server.intercept = ({ pathname }) => (optional.test(pathname) ? reply : undefined);
+      const source = await open(server.url);
+      expect(await source.getNetwork()).to.equal("regtest");
+      expect(toHex(await source.getHeaders(2, 7))).to.equal(chain.headers(2));
+      expect(await source.getInclusion(txid)).to.deep.equal(await chain.getInclusion(txid));
+      expect(await source.getInclusion(txid, 4)).to.deep.equal(await chain.getInclusion(txid));
+    }
+  });
+
   it("adds the coinbase to a branch that is ambiguous without it", async () => {
     const { data, txid, coinbase } = ambiguousChain();
     const inclusion = await (await serve(startEsplora, data)).source.getInclusion(txid);
@@ -100,32 +123,120 @@ describe("the Esplora source", () => {
       return { chain, txid };
     }
 
+    const historyOf = async (source, from = 1) => (await source.readHistories([{ script: SCRIPT_A, from }]))[0];
+    const pagesRead = ({ requests }) => requests.filter((path) => path.includes("/scripthash/")).length;
+
     it("is read no further back than is asked", async () => {
       const { chain, txid } = paidChain();
       const { source, served } = await serve(startEsplora, chain);
-      expect((await source.findPayments([SCRIPT_A], 6, 6)).map((payment) => payment.txid)).to.deep.equal([txid]);
-      expect(served.requests.filter((path) => path.includes("/scripthash/"))).to.have.length(1);
+      expect((await historyOf(source, 6)).candidates).to.deep.equal([{ txid, height: 6, blockHash: chain.tip.hash }]);
+      expect(pagesRead(served)).to.equal(1);
     });
 
-    it("must not go round in circles", async () => {
+    it("is placed by block hash when mempool states heights that are too low", async () => {
+      const { chain, txid } = paidChain();
+      const { source } = await serve((s) => startEsplora(s, { flavor: "mempool", pollerLag: 2 }), chain);
+      const { candidates } = await historyOf(source, 4);
+      expect(candidates).to.have.length(61);
+      expect(candidates.at(-1)).to.include({ txid, height: 4 });
+      expect(candidates[0]).to.include({ height: 2 });
+      expect(await proveCandidate(source, candidates[0])).to.include({ height: 4 });
+      expect(await source.getInclusion(candidates[0].txid)).to.include({ height: 4 });
+    });
+
+    it("may come in pages that overlap, but must not go round in circles", async () => {
       const { source, server } = await serve(startEsplora, paidChain().chain);
+      let last = [];
+      server.intercept = (_, honest) => ({
+        body: (last = honest().body.length ? [...last.slice(-1), ...honest().body] : []),
+      });
+      expect((await historyOf(source)).candidates).to.have.length(91);
+
       let first;
       server.intercept = (_, honest) => (first ??= honest());
-      await expectRefusal(source.findPayments([SCRIPT_A], 1, 6), "invalid", "repeats");
+      expect((await historyOf(source)).error.message).to.include("repeats a page");
     });
 
-    it("is not believed about what a transaction pays", async () => {
-      const { source, served } = await serve((s) => startEsplora(s, { forgedScript: SCRIPT_B }), paidChain().chain);
+    it("is read by the other route when one fails, in whatever way", async () => {
+      const { server } = await serve((s) => startEsplora(s, { flavor: "mempool" }), paidChain().chain);
+      for (const reply of FAILURES) {
+        server.intercept = ({ pathname }) => (pathname.includes("/txs/chain") ? reply : undefined);
+        expect((await historyOf(await open(server.url))).candidates).to.have.length(91);
+      }
+    });
+
+    it("is not asked for each script in turn once the server is down", async () => {
+      const { source, served } = await serve(startEsplora, minedChain(3));
+      served.fault = "hangup";
+      const answers = await source.readHistories(Array(200).fill({ script: SCRIPT_A, from: 1 }));
+      expect(answers.filter(({ error }) => error.kind === "unreachable")).to.have.length(200);
+      expect(pagesRead(served)).to.be.below(40);
+    });
+
+    it("is used to find payments only far below the tip, and not if it fails", async () => {
+      const { chain, txid } = paidChain();
+      chain.mine(150);
+      const late = chain.pay(SCRIPT_A, 1);
+      chain.mine();
+      const { source, server, served } = await serve(startEsplora, chain);
+      const oldBlock = `/api/block/${chain.blockAt(6).hash}/raw`;
+      served.indexLag = 5;
+      expect((await source.findPayments([SCRIPT_A], 6, 157)).map(({ txid }) => txid)).to.deep.equal([txid, late]);
+      expect(served.requests).to.not.include(oldBlock);
+
+      server.intercept = ({ pathname }) => (pathname.includes("/scripthash/") ? { status: 500 } : undefined);
+      expect((await source.findPayments([SCRIPT_A], 6, 6)).map(({ txid }) => txid)).to.deep.equal([txid]);
+      expect(served.requests).to.include(oldBlock);
+    });
+
+    it("stands in for blocks that the server does not serve, but is not believed about what is paid", async () => {
+      const { chain, txid } = paidChain();
+      const { source, server, served } = await serve((s) => startEsplora(s, { forgedScript: SCRIPT_B }), chain);
+      server.intercept = ({ pathname }) => (pathname.endsWith("/raw") ? { status: 403 } : undefined);
+      expect(await source.servesBlocks()).to.equal(false);
+      expect((await source.findPayments([SCRIPT_A], 6, 6)).map(({ txid }) => txid)).to.deep.equal([txid]);
+
       served.lie = "payment";
+      served.requests.length = 0;
       expect(await source.findPayments([SCRIPT_B], 6, 6)).to.deep.equal([]);
       expect(served.requests.filter((path) => path.endsWith("/merkle-proof"))).to.have.length(2);
     });
 
     it("names the kinds that scan blocks when the server keeps none", async () => {
-      const { source, server } = await serve(startEsplora, minedChain(3));
-      server.intercept = () => ({ status: 405, body: "Address lookups cannot be used with bitcoind as backend." });
-      expect((await expectRefusal(source.findPayments([SCRIPT_A], 1, 3), "unsupported")).hint).to.include("bitcoind");
+      const { source } = await serve((s) => startEsplora(s, { flavor: "mempool-core" }), minedChain(3));
+      const { error } = await historyOf(source);
+      expect(error).to.include({ kind: "unsupported" });
+      expect(error.hint).to.include("bitcoind");
     });
+  });
+
+  describeWithData("with the recorded replies of mempool's own back end", () => {
+    const TXID = "a50ea5bd6ec3a5fa0fb241283e3c6a5703ac026550d73b5d51d53646e3deb630";
+    const SCRIPT = Buffer.from("0014692c5451f8142e280fa564e7d65a727ae7b259a2", "hex");
+
+    async function replay(backend: string) {
+      const replies = recordedLines("mempool", "mempool-3.3.1").filter((reply) => reply.backend === backend);
+      const { source, server } = await serve((s) => startEsplora(s, { flavor: "mempool" }), minedChain(1));
+      server.intercept = ({ pathname, search }) => replies.find(({ path }) => `/api${path}` === pathname + search);
+      return source;
+    }
+
+    it("ends a history of one transaction, which mempool gives again as the next page", async () => {
+      const [{ candidates }] = await (await replay("electrum")).readHistories([{ script: SCRIPT, from: 1 }]);
+      expect(candidates).to.have.length(1);
+      expect(candidates[0]).to.include({ txid: TXID, height: 3714 });
+    });
+
+    it("has no index with only Core behind it", async () => {
+      const [{ error }] = await (await replay("none")).readHistories([{ script: SCRIPT, from: 1 }]);
+      expect(error.message).to.include("has no index of scripts");
+    });
+
+    for (const backend of ["electrum", "none"]) {
+      it(`takes HTTP 500 for a proof as no verdict on the txid, with back end ${backend}`, async () => {
+        await expectRefusal((await replay(backend)).getInclusion("ab".repeat(32)), "not-found", "has no transaction");
+      });
+    }
   });
 
   describeWithData("with mempool.space's real replies", () => {
@@ -147,27 +258,15 @@ describe("the Esplora source", () => {
         for (const { scriptpubkey, value } of reply.vout)
           transaction.addOutput(Buffer.from(scriptpubkey, "hex"), BigInt(value));
 
-        // Its block is not at hand, so it is mined again, and that block is served at its real height.
-        const chain = minedChain(0);
-        chain.send(transaction.toBuffer());
-        const [block] = chain.mine();
-        const height = reply.status.block_height;
-        const only = (bytes: Uint8Array) => (at: number) => (at === height ? bytes : undefined);
-        const data = {
-          ...regtestData(chain),
-          tipHeight: () => height,
-          header: only(block.header),
-          block: only(block.raw),
-        };
-
         const { script } = transaction.outs.at(-1)!;
-        const { source, server } = await serve(startEsplora, data);
+        const { source, server } = await serve(startEsplora, minedChain(1));
         server.intercept = ({ pathname }) =>
           pathname === `/api/scripthash/${hex(sha256(script))}/txs/chain`
             ? { body: `[${real(`tx-${name}`)}]` }
             : undefined;
-        expect(await source.findPayments([script], height, height)).to.deep.equal([
-          { txid: reply.txid, block: { height, hash: block.hash }, script },
+        const { block_height: height, block_hash: blockHash } = reply.status;
+        expect(await source.readHistories([{ script, from: height }])).to.deep.equal([
+          { status: "listed", candidates: [{ txid: transaction.getId(), height, blockHash }] },
         ]);
       });
     }
@@ -175,7 +274,8 @@ describe("the Esplora source", () => {
     it("does not take an address's summary for its history", async () => {
       const { source, server } = await serve(startEsplora, minedChain(3));
       server.intercept = () => ({ body: real("address-genesis") });
-      await expectRefusal(source.findPayments([SCRIPT_A], 1, 3), "invalid", "malformed script history");
+      const [{ error }] = await source.readHistories([{ script: SCRIPT_A, from: 1 }]);
+      expect(error.message).to.include("malformed script history");
     });
   });
 });

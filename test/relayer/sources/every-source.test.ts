@@ -4,6 +4,7 @@ import { Transaction } from "bitcoinjs-lib";
 import { toHex } from "../../../relayer/bitcoin/bytes.ts";
 import { decodeTxOutProof } from "../../../relayer/bitcoin/partial-merkle-tree.ts";
 import type { Hash } from "../../../relayer/bitcoin/types.ts";
+import { proveCandidate } from "../../../relayer/sources/indexed.ts";
 import { openSources } from "../../../relayer/sources/open.ts";
 import { dataPath, describeWithData } from "../../support/shared-data.ts";
 import { expectRefusal, FOREVER_MS, minedChain, refOf, SCRIPT_A, SCRIPT_B } from "../../support/source-tests.ts";
@@ -107,6 +108,7 @@ for (const kind of KINDS) {
     describe("blocks and proofs", () => {
       it(kind.blocks ? "serves a block with its witnesses" : "names the kinds that serve blocks", async () => {
         const { source, chain } = await setUp();
+        expect(await source.servesBlocks!()).to.equal(Boolean(kind.blocks));
         const answer = source.getBlock(refOf(chain.blockAt(21)));
         if (kind.blocks) expect(hex(await answer)).to.equal(hex(chain.blockAt(21).raw));
         else expect((await expectRefusal(answer, "unsupported")).hint).to.match(OTHER_KINDS);
@@ -219,6 +221,29 @@ for (const kind of KINDS) {
         chain.mine();
         server.announce();
         expect((await source.findPayments([SCRIPT_A], 4, 4)).map(({ txid }) => txid)).to.deep.equal([later]);
+      });
+
+      itIf(kind.blocks, "finds new payments that its index lacks or refuses", async () => {
+        const { source, served, second } = await setUp();
+        Object.assign(served, { indexLag: 30, maxHistory: 0 });
+        expect((await source.findPayments([SCRIPT_A], 22, 40)).map(({ txid }) => txid)).to.deep.equal([second[0]]);
+        expect(await source.getInclusion(second[0], 23)).to.include({ height: 23 });
+      });
+
+      itIf(kind.histories, "lists each script's candidates, and those that its index has late", async () => {
+        const { source, server, served, first, second } = await setUp();
+        const queries = [SCRIPT_A, Uint8Array.of(0x51, 0x51)].map((script) => ({ script, from: 21 }));
+        served.unindexed.add(first[2]);
+        const [early, unused] = await source.readHistories!(queries);
+        expect(early.candidates.map(({ txid }) => txid)).to.deep.equal([first[4], second[0]]);
+        expect(unused.candidates).to.deep.equal([]);
+
+        served.unindexed.clear();
+        server.announce();
+        await source.getTip();
+        const [late] = await source.readHistories!([{ ...queries[0], version: early.version }]);
+        expect(late.candidates.map(({ txid }) => txid)).to.deep.equal([first[2], first[4], second[0]]);
+        expect(await proveCandidate(source, late.candidates[0])).to.include({ txid: first[2], height: 21 });
       });
 
       it("stops waiting at its time limit, when told to, and when closed", async () => {

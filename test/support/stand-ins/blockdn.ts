@@ -9,6 +9,8 @@ export interface BlockDnOptions {
   fileLength?: number;
   /** Whether the node behind it has a transaction index. */
   txindex?: boolean;
+  /** It keeps no files, and so has no status. */
+  lightMode?: boolean;
 }
 
 /** A full file is written to disk once it is this deep. Until then it is served from memory, up to the tip. */
@@ -21,7 +23,8 @@ export function importFile(chain: ServedChain, end: number) {
 }
 
 /** Serves `chain` as block-dn does. Where the chain has a gap, a file has zeros. */
-export function startBlockDn(chain: ServedChain, { fileLength = 100_000, txindex = true }: BlockDnOptions = {}) {
+export function startBlockDn(chain: ServedChain, options: BlockDnOptions = {}) {
+  const { fileLength = 100_000, txindex = true, lightMode = false } = options;
   const refuse = (body: string): Reply => ({ status: 400, body });
   const nodeError = (message: string): Reply => ({ status: 500, body: `-5: ${message}` });
 
@@ -56,6 +59,8 @@ export function startBlockDn(chain: ServedChain, { fileLength = 100_000, txindex
     (host) => `blockdn+http://${host}`,
     ({ pathname }) => {
       const [, kind, key, last] = pathname.split("/");
+      if (lightMode && kind === "status") return { status: 500, body: "invalid sync status" };
+      if (lightMode && kind === "headers") return { status: 503, body: "endpoint not available in light mode" };
       if (pathname === "/status") {
         const body = {
           chain_genesis_hash: chain.hash(0),

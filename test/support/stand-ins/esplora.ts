@@ -4,20 +4,26 @@ import { type Reply, startHttpStandIn } from "./server.ts";
 export interface EsploraOptions {
   /**
    * `electrs` is Blockstream's server, and mempool.space's under /api. `mempool` is mempool's own back end on top of an
-   * Electrum server: it has longer lists of blocks, no Merkle proofs and another way to page a history.
+   * Electrum server, and `mempool-core` the same on Bitcoin Core alone, with no histories and no Merkle proofs.
    */
-  flavor?: "electrs" | "mempool";
+  flavor?: "electrs" | "mempool" | "mempool-core";
+  /** How many blocks mempool's own tip, which it polls for, is behind its node's. It states heights too low by that. */
+  pollerLag?: number;
   prefix?: string;
   /** What each transaction is said to pay, while the chain lies about payments. */
   forgedScript?: Uint8Array;
 }
 
 const missing = (what: string): Reply => ({ status: 404, body: what });
+/** mempool's answer to nearly every failure. */
+const failed = (error: string, status = 500): Reply => ({ status, body: { error } });
+const NO_SUCH_TRANSACTION = "No such mempool or blockchain transaction";
 
-/** Serves `chain` by Esplora's HTTP API. */
+/** Serves `chain` by Esplora's HTTP API. Tests may change `options.pollerLag` while it runs. */
 export function startEsplora(chain: ServedChain, options: EsploraOptions = {}) {
   const { flavor = "electrs", prefix = "/api", forgedScript } = options;
   const electrs = flavor === "electrs";
+  const pollerLag = () => options.pollerLag ?? 0;
 
   function describeBlock(height: number) {
     const header = Buffer.from(chain.header(height)!);
@@ -33,16 +39,19 @@ export function startEsplora(chain: ServedChain, options: EsploraOptions = {}) {
     };
   }
 
-  function blocks(top: number): Reply {
-    if (!electrs) top = Math.min(top, chain.tipHeight);
-    const heights = Array.from({ length: electrs ? 10 : 15 }, (_, i) => top - i).filter((h) => chain.header(h));
-    return chain.header(top) ? { body: heights.map(describeBlock) } : missing("Block not found");
+  function blocks(asked: number | undefined): Reply {
+    const tip = chain.tipHeight - pollerLag();
+    const top = asked ?? tip;
+    if (electrs && !chain.header(top)) return missing("Block not found");
+
+    const heights = Array.from({ length: electrs ? 10 : 15 }, (_, i) => top - i);
+    return { body: heights.filter((height) => height <= tip && chain.header(height)).map(describeBlock) };
   }
 
   const statusAt = (height?: number) =>
     height === undefined
       ? { confirmed: false }
-      : { confirmed: true, block_height: height, block_hash: chain.hash(height) };
+      : { confirmed: true, block_height: height - pollerLag(), block_hash: chain.hash(height) };
 
   function history(scriptHash: string, after: string | null | undefined): Reply {
     const confirmed = chain
@@ -57,32 +66,59 @@ export function startEsplora(chain: ServedChain, options: EsploraOptions = {}) {
       }));
     const waiting = chain.unconfirmed(scriptHash).map((txid) => ({ txid, vout: [], status: statusAt() }));
     const all = electrs ? confirmed : [...waiting, ...confirmed];
-    const start = after ? all.findIndex(({ txid }) => txid === after) + 1 : 0;
-    return { body: all.slice(start, start + (electrs ? 25 : 10)) };
+    if (!electrs && all.length > chain.maxHistory) return failed("Failed to get script hash transactions");
+
+    const position = all.findIndex(({ txid }) => txid === after);
+    if (electrs) return { body: after && position < 0 ? [] : all.slice(position + 1, position + 26) };
+    // mempool starts over after the first transaction of the list, and after one that is not in it.
+    const start = position > 0 ? position + 1 : 0;
+    return { body: all.slice(start, start + 10) };
+  }
+
+  function merkleProof(txid: string): Reply {
+    if (flavor === "mempool-core")
+      return failed("Method getTransactionMerkleProof not supported by the Bitcoin RPC API.");
+
+    const found = chain.locate(txid);
+    if (electrs && !found) return missing("Transaction not found or is unconfirmed");
+    if (!found) return failed(`${NO_SUCH_TRANSACTION}. Use gettransaction for wallet transactions.`);
+    // mempool asks its Electrum server at the height that it states itself.
+    if (!electrs && (pollerLag() > 0 || found.height > chain.tipHeight - chain.indexLag)) {
+      return failed("Failed to get transaction merkle proof");
+    }
+    return { body: { block_height: found.height, merkle: found.siblings.map(reversedHex), pos: found.index } };
   }
 
   function transaction(txid: string, part: string): Reply | undefined {
-    const found = chain.locate(txid);
+    if (part === "merkle-proof") return merkleProof(txid);
+
     const raw = chain.rawTransaction(txid);
-    if (part === "hex") return raw ? { body: hex(raw) } : missing("Transaction not found");
-    if (part === "status") return raw || electrs ? { body: statusAt(found?.height) } : missing("No such transaction");
-    if (part !== "merkle-proof" || !electrs) return undefined;
-    if (!found) return missing("Transaction not found or is unconfirmed");
-    return { body: { block_height: found.height, merkle: found.siblings.map(reversedHex), pos: found.index } };
+    const unknown = electrs ? missing("Transaction not found") : failed(NO_SUCH_TRANSACTION, 404);
+    if (part === "hex") return raw ? { body: hex(raw) } : unknown;
+    if (part === "status") return raw || electrs ? { body: statusAt(chain.locate(txid)?.height) } : unknown;
+    return undefined;
   }
 
   function route(url: URL): Reply | undefined {
     const [kind, key, part, ...rest] = url.pathname.slice(prefix.length + 1).split("/");
-    const orMissing = (body: unknown) => (body === undefined ? missing("Block not found") : { body });
+    const orMissing = (body: unknown) =>
+      body !== undefined ? { body } : electrs ? missing("Block not found") : failed("Failed to get block");
 
-    if (kind === "blocks") return blocks(key === undefined ? chain.tipHeight : Number(key));
+    if (kind === "blocks") return blocks(key === undefined ? undefined : Number(key));
     if (kind === "block-height") return orMissing(chain.hash(Number(key)));
+    if (kind === "block" && !part) {
+      const height = chain.heightOf(key);
+      return orMissing(height === undefined ? undefined : describeBlock(height));
+    }
     if (kind === "block" && part === "raw") return orMissing(chain.block(key));
-    if (kind === "block" && part === "txid") return orMissing(chain.at(chain.heightOf(key)!, Number(rest[0]))?.txid);
+    if (kind === "block" && part === "txid" && electrs)
+      return orMissing(chain.at(chain.heightOf(key)!, Number(rest[0]))?.txid);
     if (kind === "tx") return transaction(key, part);
     if (kind !== "scripthash" || part !== "txs") return undefined;
     if (electrs) return rest[0] === "chain" ? history(key, rest[1]) : undefined;
-    return rest.length === 0 ? history(key, url.searchParams.get("after_txid")) : undefined;
+    if (rest.length > 0) return undefined;
+    if (flavor === "mempool-core") return failed("Address lookups cannot be used with bitcoind as backend.", 405);
+    return history(key, url.searchParams.get("after_txid"));
   }
 
   return startHttpStandIn(

@@ -104,6 +104,12 @@ export class ServedChain {
   readonly data: ChainData;
   /** How many of the newest blocks it has not seen. */
   lag = 0;
+  /** How many of the newest blocks its index of scripts has not seen, though its tip shows them. */
+  indexLag = 0;
+  /** The txids that its index leaves out: it is late with them, has lost them, or answers from an old cache. */
+  readonly unindexed = new Set<string>();
+  /** A longer history is refused, in that server's way. */
+  maxHistory = Infinity;
   lie: Lie | undefined;
   lieHeight = 0;
   fault: Fault | undefined;
@@ -181,7 +187,7 @@ export class ServedChain {
     return this.locate(txid)?.raw ?? this.mempool.get(txid);
   }
 
-  /** The confirmed transactions that pay the script with this SHA-256, oldest first. */
+  /** The confirmed transactions that its index has for the script with this SHA-256, oldest first. */
   history(scriptHash: string) {
     const found = [];
     for (let height = this.tipHeight; height > 0 && this.header(height); height--) {
@@ -190,7 +196,7 @@ export class ServedChain {
       );
       found.unshift(...(matches ?? []));
     }
-    return found;
+    return found.filter(({ txid, height }) => height <= this.tipHeight - this.indexLag && !this.unindexed.has(txid));
   }
 
   /** The ids of the unconfirmed transactions that pay the script with this SHA-256. */

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
+import { createServer, type IncomingHttpHeaders, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo, Server, Socket } from "node:net";
 import type { Writable } from "node:stream";
 import type { ServedChain } from "./served-chain.ts";
@@ -7,7 +7,7 @@ import type { ServedChain } from "./served-chain.ts";
 export interface StandIn {
   /** For `--source`. */
   url: string;
-  /** Tells the clients of the tip, where the protocol can. */
+  /** Tells the clients of the tip and of changed histories, where the protocol can. */
   announce(): void;
   /** Ends the open connections, and goes on listening. */
   dropConnections(): void;
@@ -63,7 +63,11 @@ export function sendReply(response: ServerResponse, { status = 200, headers, bod
 
 export interface HttpStandIn extends StandIn {
   /** Sees each request first. What it returns is sent in place of the true reply. */
-  intercept?: (url: URL, honest: () => Reply) => Reply | undefined;
+  intercept?: (
+    url: URL,
+    honest: () => Reply,
+    request: { body: string; headers: IncomingHttpHeaders },
+  ) => Reply | undefined;
 }
 
 /** An HTTP server that records its requests and has the chain's faults. */
@@ -81,7 +85,8 @@ export async function startHttpStandIn(
     if (chain.fault === "hangup") request.socket.destroy();
     else if (chain.fault === "flood") flood(response);
     else if (chain.fault === "garbage") response.end(GARBAGE);
-    else if (chain.fault !== "stall") sendReply(response, standIn.intercept?.(url, honest) ?? honest());
+    else if (chain.fault !== "stall")
+      sendReply(response, standIn.intercept?.(url, honest, { body, headers: request.headers }) ?? honest());
   });
   const { port, dropConnections, close } = await listen(server);
   const standIn: HttpStandIn = { url: urlOf(`127.0.0.1:${port}`), announce() {}, dropConnections, close };
