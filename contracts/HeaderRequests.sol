@@ -10,23 +10,24 @@ import {IBtcRelay} from "./interfaces/IBtcRelay.sol";
 import {IBtcRelayLite} from "./interfaces/IBtcRelayLite.sol";
 import {IHeaderConsumer} from "./interfaces/IHeaderConsumer.sol";
 import {IHeaderRequests} from "./interfaces/IHeaderRequests.sol";
+import {IHeaderRequestsGas} from "./interfaces/IHeaderRequestsGas.sol";
 import {BitcoinHeader, Header} from "./libraries/BitcoinHeader.sol";
+import {MeteredCall} from "./libraries/MeteredCall.sol";
 
 /// @title Rewards for whoever delivers a Bitcoin header
 /// @dev There is no re-entry lock. A request is deleted before any untrusted code runs, and no storage is written after.
-contract HeaderRequests is IHeaderRequests {
-    /// @dev One slot. A contract's free request sets `pending` alone.
+contract HeaderRequests is IHeaderRequestsGas {
+    /// @dev One slot. A contract's free request sets `callbackGas` alone.
+    /// @param callbackGas Zero unless the request is pending.
     struct Request {
         uint192 reward;
-        uint56 paidAt;
-        bool pending;
+        uint40 paidAt;
+        uint24 callbackGas;
     }
 
-    uint256 private constant CALLBACK_GAS = 30_000;
-
-    /// @dev A call passes on at most 63/64 of the gas that is left after its own cost (EIP-150). That cost is 2,700 for
-    /// a delegated account (EIP-7702) and less for any other. The rest of the 10,000 is room for a repricing.
-    uint256 private constant GAS_BEFORE_CALLBACK = (CALLBACK_GAS * 64) / 63 + 10_000;
+    /// @dev A fresh slot costs 110,020 gas under Glamsterdam (EIP-8037), and 22,100 before it.
+    uint24 private constant DEFAULT_CALLBACK_GAS = 130_000;
+    uint24 private constant MAX_CALLBACK_GAS = 5_000_000;
 
     /// @inheritdoc IHeaderRequests
     IBtcRelay public immutable relay;
@@ -59,19 +60,19 @@ contract HeaderRequests is IHeaderRequests {
 
     /// @inheritdoc IHeaderRequests
     function request(uint256 height, uint256 field) external payable {
-        if (field > HeaderField.NONCE) revert UnknownField(field);
-        if (height < _checkpointHeight) revert BelowCheckpoint(height, _checkpointHeight);
+        _request(height, field, DEFAULT_CALLBACK_GAS);
+    }
 
-        uint256 total = 0;
-        if (msg.value != 0) {
-            // The delay restarts, or a large reward could be shown to responders and withdrawn at once.
-            total = _requests[height][field][msg.sender].reward + msg.value;
-            _requests[height][field][msg.sender] = Request(SafeCast.toUint192(total), uint56(block.timestamp), true);
-        } else if (!_callerIsPlainAccount()) {
-            _requests[height][field][msg.sender].pending = true;
+    /// @inheritdoc IHeaderRequestsGas
+    function requestWithGas(uint256 height, uint256 field, uint256 callbackGas) external payable {
+        if (callbackGas < DEFAULT_CALLBACK_GAS || callbackGas > MAX_CALLBACK_GAS) {
+            revert CallbackGasOutOfRange(callbackGas, DEFAULT_CALLBACK_GAS, MAX_CALLBACK_GAS);
         }
+        // A rise could make a response that is on its way revert, after its sender has paid for the new headers.
+        Request storage held = _requests[height][field][msg.sender];
+        if (held.reward != 0 && callbackGas > held.callbackGas) revert CallbackGasFixed(held.callbackGas);
 
-        emit BlockHeaderRequested(msg.sender, height, field, total);
+        _request(height, field, uint24(callbackGas));
     }
 
     /// @inheritdoc IHeaderRequests
@@ -116,7 +117,8 @@ contract HeaderRequests is IHeaderRequests {
         if (field > HeaderField.NONCE) revert UnknownField(field);
         Header header = BitcoinHeader.first(headers);
         bytes32 hash = header.hash();
-        _verify(height, hash, headers);
+        // A pin cannot stand in for this: the relay may have left that block's chain since.
+        relay.verifyHeader(height, headers, _requiredConfirmations);
 
         _pin(height, hash);
         bytes32 value = hash;
@@ -129,7 +131,7 @@ contract HeaderRequests is IHeaderRequests {
 
         emit BlockHeaderResponded(requester, height, field, value, msg.sender, held.reward);
 
-        if (held.pending) _callBack(requester, height, field, value);
+        if (held.callbackGas != 0) _callBack(requester, held.callbackGas, height, field, value);
         if (held.reward != 0) _pay(msg.sender, held.reward);
     }
 
@@ -184,10 +186,38 @@ contract HeaderRequests is IHeaderRequests {
 
     /// @inheritdoc IHeaderRequests
     function isPending(uint256 height, uint256 field, address requester) external view returns (bool) {
-        return _requests[height][field][requester].pending;
+        return _requests[height][field][requester].callbackGas != 0;
+    }
+
+    /// @inheritdoc IHeaderRequestsGas
+    function getCallbackGas(uint256 height, uint256 field, address requester) external view returns (uint256) {
+        return _requests[height][field][requester].callbackGas;
+    }
+
+    /// @inheritdoc IHeaderRequestsGas
+    function callbackGasLimits() external pure returns (uint256, uint256) {
+        return (DEFAULT_CALLBACK_GAS, MAX_CALLBACK_GAS);
     }
 
     // ---- Internals
+
+    function _request(uint256 height, uint256 field, uint24 callbackGas) private {
+        if (field > HeaderField.NONCE) revert UnknownField(field);
+        if (height < _checkpointHeight) revert BelowCheckpoint(height, _checkpointHeight);
+
+        uint256 total = 0;
+        if (msg.value != 0 || !_callerIsPlainAccount()) {
+            Request storage held = _requests[height][field][msg.sender];
+            if (callbackGas > held.callbackGas) held.callbackGas = callbackGas;
+            if (msg.value != 0) {
+                // The delay restarts, or a large reward could be shown to responders and withdrawn at once.
+                total = held.reward + msg.value;
+                (held.reward, held.paidAt) = (SafeCast.toUint192(total), uint40(block.timestamp));
+            }
+        }
+
+        emit BlockHeaderRequested(msg.sender, height, field, total);
+    }
 
     /// @dev Neither test does alone: a contract has no code while its constructor runs, and an account with delegated
     /// code (EIP-7702) can be the origin. This grants nothing. It saves a write for a caller with no code to call back.
@@ -203,35 +233,17 @@ contract HeaderRequests is IHeaderRequests {
         emit BlockHashPinned(height, hash);
     }
 
-    /// @dev Copies no reply, so a huge one costs the responder nothing.
-    function _callBack(address requester, uint256 height, uint256 field, bytes32 value) private {
+    function _callBack(address requester, uint256 gas, uint256 height, uint256 field, bytes32 value) private {
         // This also warms the address, which keeps that cost out of the call below.
         if (requester.code.length == 0) return;
         bytes memory data = abi.encodeCall(IHeaderConsumer.responseBlockHeader, (height, field, value));
 
-        // Checked before the call, since afterwards a starved callback looks like one that chose to fail. Reverting
-        // also keeps gas estimation from settling on a limit that starves it.
-        if (gasleft() < GAS_BEFORE_CALLBACK) revert CallbackGasTooLow();
-        bool success;
-        assembly ("memory-safe") {
-            success := call(CALLBACK_GAS, requester, 0, add(data, 0x20), mload(data), 0, 0)
-        }
-
-        if (!success) emit CallbackFailed(requester, height, field);
+        if (!MeteredCall.canGive(gas)) revert CallbackGasTooLow();
+        if (!MeteredCall.call(requester, gas, data)) emit CallbackFailed(requester, height, field);
     }
 
     function _pay(address to, uint256 amount) private {
         if (!LowLevelCall.callNoReturn(to, amount, "")) revert TransferFailed(to, amount);
-    }
-
-    /// @dev The relay is always asked first. A pin, even a stale one, stands in for the descendants that BtcRelayLite
-    /// wants once a block has left its ring. Any other failure, lack of gas included, is passed on.
-    function _verify(uint256 height, bytes32 hash, bytes calldata headers) private view {
-        // solhint-disable-next-line no-empty-blocks
-        try relay.verifyHeader(height, headers, _requiredConfirmations) {} catch (bytes memory reason) {
-            bool leftRing = bytes4(reason) == IBtcRelayLite.ProofTooShort.selector;
-            if (!leftRing || _pins[height] != hash) LowLevelCall.bubbleRevert(reason);
-        }
     }
 
     /// @dev For the fields 1 to 6.

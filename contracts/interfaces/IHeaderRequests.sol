@@ -11,7 +11,7 @@ import {IBtcRelay} from "./IBtcRelay.sol";
 ///
 /// Assumptions: the relay is honest code, and its required confirmations are enough for you. If a deeper reorg replaces
 /// a pinned block, the pin and its answers stand until `commit` or a response brings in the new block, which drops them.
-/// A callback that was delivered is never taken back.
+/// No response is accepted for the old block meanwhile. A callback that was delivered is never taken back.
 interface IHeaderRequests {
     /// @param reward All that is now held for this request, earlier payments included. Zero marks a free request.
     event BlockHeaderRequested(
@@ -36,7 +36,7 @@ interface IHeaderRequests {
     /// @notice `height` was pinned: for the first time, or anew after a reorg.
     event BlockHashPinned(uint256 indexed height, bytes32 hash);
 
-    /// @notice The requester's callback reverted or ran out of its 30,000 gas. The response stands.
+    /// @notice The requester's callback reverted or ran out of its gas. The response stands.
     event CallbackFailed(address indexed requester, uint256 indexed height, uint256 indexed field);
 
     /// @notice The fields are 0 to 6.
@@ -45,7 +45,7 @@ interface IHeaderRequests {
     /// @notice The request has been answered or refunded, or never held what the responder counted on.
     error RewardTooLow(uint256 reward, uint256 minReward);
 
-    /// @notice Too little gas is left to give the callback its full 30,000.
+    /// @notice Too little gas is left to give the callback all of its own.
     error CallbackGasTooLow();
 
     error NothingToRefund(address requester, uint256 height, uint256 field);
@@ -72,7 +72,7 @@ interface IHeaderRequests {
     /// back if its request is pending, and pays the caller the requester's reward, if there is one.
     /// @dev NOTE: Anyone who sees this call waiting can send it first. The later one succeeds and earns nothing.
     /// @param headers The block's header, then any descendants that the relay needs, as in `TxProof`. A pinned block
-    /// needs none.
+    /// needs them too: only the relay vouches for a header.
     function response(uint256 height, uint256 field, bytes calldata headers, address requester) external;
 
     /// @notice Submits `newHeaders` to the relay, then acts as `response`: whoever takes the reward pays for them.

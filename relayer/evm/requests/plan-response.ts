@@ -1,8 +1,7 @@
 import type { Client } from "viem";
 import { encodeFunctionData } from "viem/utils";
 import { toHex } from "../../bitcoin/bytes.ts";
-import { hashToHex } from "../../bitcoin/hash.ts";
-import { countHeaders, decodeHeader, headerAt, headerHash } from "../../bitcoin/header.ts";
+import { countHeaders, decodeHeader, headerAt } from "../../bitcoin/header.ts";
 import type { BlockRef } from "../../bitcoin/types.ts";
 import { readHeader } from "../../sources/blocks.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
@@ -13,7 +12,6 @@ import { findLastProofHeight, lastProofHeight, withDescendants } from "../relay/
 import { ANCHOR_SPACING } from "../relay/read-relay.ts";
 import type { SendRequest } from "../sender/send.ts";
 import { estimateGas, minGas } from "../sender/simulate.ts";
-import { readAnswer } from "./contract.ts";
 import { subjectArgs } from "./fields.ts";
 import type { RequestsInfo } from "./get-requests-info.ts";
 import type { TrackedRequest } from "./tracker.ts";
@@ -79,7 +77,7 @@ async function readMissingHeaders(planner: ResponsePlanner, count: number): Prom
 }
 
 async function readProofHeaders(planner: ResponsePlanner, height: number, submits: number): Promise<Uint8Array> {
-  const { client, requests, relay, relayTip, source } = planner;
+  const { client, relay, relayTip, source } = planner;
   const header = await readHeader(source, height);
   if (relay.kind === "full") return header;
 
@@ -88,8 +86,5 @@ async function readProofHeaders(planner: ResponsePlanner, height: number, submit
     height > relayTip.height
       ? lastProofHeight(height, tipHeight, relay)
       : await findLastProofHeight(client, relay, { height, tipHeight });
-  if (last === height) return header;
-
-  const pin = await readAnswer(client, requests, { height, field: "hash" });
-  return pin === hashToHex(headerHash(header)) ? header : withDescendants(source, { header, height }, last);
+  return withDescendants(source, { header, height }, last);
 }

@@ -24,6 +24,8 @@ describe("HeaderRequests: callbacks", () => {
 
   const callbacksOf = async (response) => (await response).named("CalledBack").length;
   const isPending = ({ address }, height, field) => w.requests.read.isPending([height, field, address]);
+  const requestWithGas = (from, gas, value = 0n) =>
+    send(w.requests, "requestWithGas", [22n, HASH, BigInt(gas)], { from, value });
 
   for (const [kind, reward] of Object.entries({ paid: 700n, free: 0n })) {
     it(`calls no contract that did not ask for that very field of that block, beside a ${kind} request`, async () => {
@@ -89,7 +91,7 @@ describe("HeaderRequests: callbacks", () => {
   });
 
   for (const [conduct, fails] of Object.entries({ revert: true, burnGas: true, hugeReply: false, hugeRevert: true })) {
-    it(`pays the responder, at under 30,000 more gas, when the callback's conduct is ${conduct}`, async () => {
+    it(`pays the responder, at under 130,000 more gas, when the callback's conduct is ${conduct}`, async () => {
       const [honest, hostile] = [await w.account(), await w.account({ onCallback: CONDUCT[conduct] })];
       await w.request(honest, 21n, TIME, 700n);
       await w.request(hostile, 22n, TIME, 700n);
@@ -98,7 +100,7 @@ describe("HeaderRequests: callbacks", () => {
       const usual = await w.respond(honest, 21n, TIME);
       const { gasUsed, named } = await w.respond(hostile, 22n, TIME, { gas: "estimated" });
       expect(named("CallbackFailed")).to.deep.equal(fails ? [["CallbackFailed", hostile.address, 22n, TIME]] : []);
-      expect(gasUsed - usual.gasUsed).to.be.below(30_000);
+      expect(gasUsed - usual.gasUsed).to.be.below(130_000);
       expect(await balanceOf(w.responder)).to.equal(before + 1400n);
       expect(await w.requests.read.isAnswered([22n, TIME])).to.equal(true);
     });
@@ -127,6 +129,65 @@ describe("HeaderRequests: callbacks", () => {
     expect([await balanceOf(from.address), await balanceOf(w.requests.address)]).to.deep.equal([700n, 5000n]);
   });
 
+  describe("a requester that names its gas", () => {
+    const gasOf = (requester) => w.requests.read.getCallbackGas([22n, HASH, requester.address ?? requester]);
+    let requester;
+    beforeEach(async () => (requester = await w.account()));
+
+    for (const reward of [700n, 0n]) {
+      it(`is given that for a reward of ${reward}, and the default for its next request`, async () => {
+        const { events } = await requestWithGas(requester, 400_000, reward);
+        expect(events).to.deep.equal([["BlockHeaderRequested", requester.address, 22n, HASH, reward]]);
+        expect([await gasOf(requester), await isPending(requester, 22n, HASH)]).to.deep.equal([400_000n, true]);
+
+        const { named } = await w.respond(requester, 22n, HASH, { gas: "estimated" });
+        expect(Number(named("CalledBack")[0].at(-1))).to.be.within(399_500, 400_000);
+        expect(await gasOf(requester)).to.equal(0n);
+        await w.request(requester, 22n, HASH, reward);
+        expect(await gasOf(requester)).to.equal(130_000n);
+      });
+    }
+
+    it("must name from the default to five million", async () => {
+      expect(await w.requests.read.callbackGasLimits()).to.deep.equal([130_000n, 5_000_000n]);
+      for (const gas of [0n, 129_999n, 5_000_001n, 2n ** 24n + 200_000n]) {
+        await expectRefusal(requestWithGas(requester, gas), "CallbackGasOutOfRange", gas, 130_000n, 5_000_000n);
+      }
+      for (const gas of [130_000n, 5_000_000n]) {
+        await requestWithGas(requester, gas);
+        expect(await gasOf(requester)).to.equal(gas);
+      }
+    });
+
+    it("can raise it until it offers a reward, and never lowers it by asking again", async () => {
+      await w.request(requester, 22n, HASH);
+      await requestWithGas(requester, 300_000, 700n);
+      for (const value of [0n, 1n]) {
+        await expectRefusal(requestWithGas(requester, 300_001, value), "CallbackGasFixed", 300_000n);
+      }
+
+      await requestWithGas(requester, 300_000, 20n);
+      await requestWithGas(requester, 200_000, 3n);
+      await w.request(requester, 22n, HASH, 1n);
+      await w.request(requester, 22n, HASH);
+      expect([await gasOf(requester), await w.rewardOf(requester, 22n, HASH)]).to.deep.equal([300_000n, 724n]);
+    });
+
+    it("starts afresh after a refund", async () => {
+      await requestWithGas(requester, 300_000, 700n);
+      await setNextTime((await now()) + DELAY);
+      await send(w.requests, "refund", [22n, HASH], { from: requester });
+      expect(await gasOf(requester)).to.equal(0n);
+      await requestWithGas(requester, 900_000, 700n);
+      expect(await gasOf(requester)).to.equal(900_000n);
+    });
+
+    it("leaves no record of a plain account's free request", async () => {
+      await requestWithGas(w.alice, 300_000);
+      expect(await gasOf(w.alice)).to.equal(0n);
+    });
+  });
+
   describe("a responder that is short of gas", () => {
     const gasGiven = ({ named }) => named("CalledBack")[0]?.at(-1);
 
@@ -138,10 +199,16 @@ describe("HeaderRequests: callbacks", () => {
       return { ...account, address };
     }
 
-    for (const [who, create] of Object.entries({ "a contract": () => w.account(), "a delegated account": delegated })) {
+    const CASES = {
+      "a contract": [() => w.account()],
+      "a delegated account": [delegated],
+      "a contract that named its gas": [() => w.account(), 5_000_000],
+    };
+    for (const [who, [create, named]] of Object.entries(CASES)) {
       it(`is refused at every limit that would starve the callback of ${who}`, async () => {
         const requester = await create();
-        await w.request(requester, 22n, HASH, 700n);
+        await (named ? requestWithGas(requester, named, 700n) : w.request(requester, 22n, HASH, 700n));
+        const due = named ?? 130_000;
         const attempt = async (gas) => {
           const snapshot = await rpc("evm_snapshot");
           const response = w.respond(requester, 22n, HASH, { gas });
@@ -150,12 +217,12 @@ describe("HeaderRequests: callbacks", () => {
           return outcome;
         };
 
-        const full = await attempt(1_000_000);
-        expect(Number(full)).to.be.within(29_500, 30_000);
+        const full = await attempt(10_000_000);
+        expect(Number(full)).to.be.within(due - 500, due);
         expect(await attempt("estimated")).to.equal(full);
 
         // Bisection ends on the very lowest limit that is paid.
-        let [refused, paid] = [40_000, 200_000];
+        let [refused, paid] = [40_000, due + 300_000];
         while (paid - refused > 1) {
           const gas = (refused + paid) >> 1;
           const outcome = await attempt(gas);

@@ -264,11 +264,29 @@ describe("HeaderRequests over BtcRelayLite, once the ring has moved on", () => {
     expect(await w.requests.read.getHash([22n])).to.equal(w.hashAt(22));
   });
 
-  it("answers from a pinned block's own header, and from no other", async () => {
+  it("answers for a pinned block only by a proof that the relay accepts", async () => {
     await w.request(w.alice, 22n, NONCE, 700n);
-    await expectRefusal(w.respond(w.alice, 22n, NONCE, { headers: w.header(21) }), "ProofTooShort", 22n, 32n);
-    await w.respond(w.alice, 22n, NONCE);
+    await expectRefusal(w.respond(w.alice, 22n, NONCE), "ProofTooShort", 22n, 32n);
+    await w.respond(w.alice, 22n, NONCE, { headers: w.bitcoin.headers(22, 32) });
     expect(await w.requests.read.getHeader([22n, NONCE])).to.equal(word(w.bitcoin.blockAt(22).nonce));
+  });
+
+  it("pays no reward and makes no callback for the header of a stale pin, by any route", async () => {
+    const [staleHash, alone, toAnchor] = [w.hashAt(22), w.header(22), w.bitcoin.headers(22, 32)];
+    await w.reorg();
+    const requester = await w.account();
+    await w.request(requester, 22n, NONCE, 700n);
+    expect(await w.requests.read.getHash([22n])).to.equal(staleHash);
+
+    for (const [headers, ...refusal] of [
+      [alone, "ProofTooShort", 22n, 32n],
+      [toAnchor, "NotOnMainChain", 22n, staleHash],
+    ]) {
+      await expectRefusal(w.respond(requester, 22n, NONCE, { headers }), ...refusal);
+      const args = [22n, NONCE, headers, requester.address, "0x", 700n];
+      await expectRefusal(send(w.requests, "submitAndRespond", args), ...refusal);
+    }
+    expect(await w.rewardOf(requester, 22n, NONCE)).to.equal(700n);
   });
 
   it("pins any other block only by a response that reaches an anchor", async () => {

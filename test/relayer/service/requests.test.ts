@@ -68,9 +68,9 @@ describe("the relayer's requests job", () => {
         const sent = await Promise.all(
           answersOf(relayer).map(({ transactionHash: hash }) => world.evm.getTransaction({ hash })),
         );
-        // Only the lite relay wants the nine headers to its anchor, and only without a pin.
+        // Only the lite relay wants the nine headers to its anchor.
         expect(sent.map(({ input }) => input.includes(world.chain.headers(32, 32).slice(2)))).to.deep.equal([
-          false,
+          kind === "lite",
           kind === "lite",
         ]);
       });
