@@ -1,5 +1,5 @@
 import { writeFileSync } from "node:fs";
-import { BUDGETS, PEERS } from "./gas/baseline.ts";
+import { BUDGETS, GLAMSTERDAM_BUDGETS, PEERS } from "./gas/baseline.ts";
 import { fixturesWorkload, mainnetWorkload, type Workload } from "./gas/chains.ts";
 import { type Figures, measureGas } from "./gas/figures.ts";
 import { records } from "./gas/records.ts";
@@ -23,7 +23,9 @@ export async function run(): Promise<void> {
       : "Gas, on the project's testnet3 fixtures and a 5-level branch, since BTC_RELAY_TEST_DATA is not set.\n" +
           "The budgets and the other relays' figures are for mainnet blocks, so they compare only roughly.\n",
   );
-  console.log(`${comparisonTable(figures, [BUDGETS.lite, BUDGETS.full, ...PEERS])}\n\n${detailTable(figures)}`);
+  console.log(`Osaka\n\n${comparisonTable(figures, [BUDGETS.lite, BUDGETS.full, ...PEERS])}\n`);
+  console.log(`Glamsterdam\n\n${comparisonTable(figures.glamsterdam, Object.values(GLAMSTERDAM_BUDGETS))}\n`);
+  console.log(detailTable(figures));
 }
 
 if (import.meta.main) await run();

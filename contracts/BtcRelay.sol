@@ -34,7 +34,7 @@ contract BtcRelay is ClassicApi {
         (uint256 first, bytes32 parent) = _findFirstNew(batch, count);
         if (first == count) {
             continueReorg();
-            return _blocks[parent].summary.height();
+            return _heightOf(_blocks[parent].word);
         }
 
         Chain memory chain = _loadChain(parent);

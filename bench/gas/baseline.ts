@@ -20,7 +20,7 @@ const row = (name: string, oneHeader: number, sixHeaders: number, perHeaderIn144
 /** Measured once, at these commits, on the same mainnet blocks and the same EVM node. This benchmark does not run them. */
 export const PEERS: Row[] = [
   row("Bitcoin Prism (158ff5e6)", 44_007, 85_045, 8_466, 29_436),
-  row("atomiq (930f02cd)", 58_839, 194_407, 27_341, 13_898),
+  row("atomiq (930f02cd)", 58_839, 194_407, 27_341, 14_144),
   row("BtcMirror (437fc434)", 66_880, 203_024, 27_517, 43_192),
   row("Summa relays (30704ab2)", 140_916, 333_187, 37_531, 54_951),
   row("Interlay (298d08e6)", 104_757, 442_174, 111_659, 46_573),
@@ -30,6 +30,13 @@ export const PEERS: Row[] = [
 /** What each relay may cost at most, on the mainnet blocks. */
 export const BUDGETS = {
   lite: row("budget, BtcRelayLite", 44_000, 84_000, 6_500, 15_000),
-  full: row("budget, BtcRelay", 108_000, 460_000, 70_000, 16_000),
-  classicVerify: 22_000,
+  full: row("budget, BtcRelay", 97_000, 388_000, 59_000, 15_300),
+  classicVerify: 22_300,
+  paymentInTen: 51_000,
+};
+
+/** The same at Glamsterdam's prices. */
+export const GLAMSTERDAM_BUDGETS = {
+  lite: row("budget, BtcRelayLite", 54_000, 145_000, 12_000, 15_400),
+  full: row("budget, BtcRelay", 322_000, 1_710_000, 280_000, 15_700),
 };

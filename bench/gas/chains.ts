@@ -22,7 +22,8 @@ export interface Workload {
   network: Network;
   /** The relay is fed up to `firstMeasured` before anything is measured. */
   submit: { headers: Headers; checkpoint: Checkpoint; firstMeasured: number; retarget: number };
-  verify: { headers: Headers; checkpoint: Checkpoint; inclusion: Inclusion };
+  /** Ten transactions of one block. A single proof is measured on the first. */
+  verify: { headers: Headers; checkpoint: Checkpoint; inclusions: Inclusion[] };
 }
 
 function readHeaders(path: string, first: number): Headers {
@@ -40,8 +41,9 @@ function checkpointOf(headers: Headers, height: number, periodHeaders = headers)
   };
 }
 
-function readInclusion(path: string, height: number, index: number): Inclusion {
-  return inclusionAt(decodeBlock(readFileSync(path)), height, index);
+function readTen(path: string, height: number, firstIndex: number): Inclusion[] {
+  const block = decodeBlock(readFileSync(path));
+  return Array.from({ length: 10 }, (_, i) => inclusionAt(block, height, firstIndex + i));
 }
 
 /** The blocks that the other relays were measured on. `folder` is that of BTC_RELAY_TEST_DATA. */
@@ -55,7 +57,7 @@ export function mainnetWorkload(folder: string): Workload {
     verify: {
       headers: short,
       checkpoint: checkpointOf(short, 831_326, long),
-      inclusion: readInclusion(join(folder, "chain/blocks/mainnet-831329.bin"), 831_329, 1012),
+      inclusions: readTen(join(folder, "chain/blocks/mainnet-831329.bin"), 831_329, 1012),
     },
   };
 }
@@ -70,7 +72,7 @@ export function fixturesWorkload(): Workload {
     verify: {
       headers,
       checkpoint: checkpointOf(headers, 398),
-      inclusion: readInclusion(join(FIXTURES, "testnet3-401.bin"), 401, 5),
+      inclusions: readTen(join(FIXTURES, "testnet3-401.bin"), 401, 5),
     },
   };
 }

@@ -15,9 +15,12 @@ const MAX_TX_BYTES = 128 * 1024;
 
 type ForkArguments = [bigint, `0x${string}`, `0x${string}`, `0x${string}`];
 
-export interface LiteFigures {
+export interface OldProofFigures {
   oldProofBest: number;
   oldProofWorst: number;
+}
+
+export interface LargestForkFigures {
   largestForkHeaders: number;
   largestForkGas: number;
 }
@@ -42,12 +45,8 @@ export async function measureReorg(client: AnvilClient, kind: Kind, depth: numbe
     : relay.send("submitFork", forkArguments(chain, anchor));
 }
 
-export async function measureLite(client: AnvilClient): Promise<LiteFigures> {
-  return { ...(await measureOldProofs(client)), ...(await measureLargestFork(client)) };
-}
-
 /** Branches of 12 levels, in a block that is an anchor and in the one after it, when the ring has left both. */
-async function measureOldProofs(client: AnvilClient): Promise<Pick<LiteFigures, "oldProofBest" | "oldProofWorst">> {
+export async function measureOldProofs(client: AnvilClient): Promise<OldProofFigures> {
   const chain = createRegtestChain({ startTime: START_TIME });
   const mineFullBlock = (): Hash => {
     const txids = Array.from({ length: 2048 }, () => chain.pay("0x51", 1000));
@@ -69,9 +68,7 @@ async function measureOldProofs(client: AnvilClient): Promise<Pick<LiteFigures, 
 }
 
 /** Finds the most headers with which a signed `submitFork` still fits a mempool, and overtakes with just that many. */
-async function measureLargestFork(
-  client: AnvilClient,
-): Promise<Pick<LiteFigures, "largestForkHeaders" | "largestForkGas">> {
+export async function measureLargestFork(client: AnvilClient): Promise<LargestForkFigures> {
   const main = createRegtestChain({ startTime: START_TIME });
   main.mine(ANCHOR_SPACING);
   const relay = await deployMetered(client, "lite", "regtest", main.checkpoint(20));

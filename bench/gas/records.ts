@@ -11,6 +11,7 @@ const pathOf = (name: string): string => fileURLToPath(new URL(`../../${name}`, 
 function withTables(path: string, figures: Figures): string {
   const tables: Record<string, string> = {
     comparison: comparisonTable(figures),
+    glamsterdam: comparisonTable(figures.glamsterdam, []),
     detail: detailTable(figures),
     year: yearTable(figures),
   };

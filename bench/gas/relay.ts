@@ -17,7 +17,7 @@ const CONTRACTS: Record<Kind, { abi: Abi; bytecode: Hex }> = {
   lite: { abi: btcRelayLiteAbi, bytecode: btcRelayLiteBytecode },
 };
 
-const PROBE = new URL("../../artifacts/test/contracts/harness/GasProbe.sol/GasProbe.json", import.meta.url);
+const HARNESS = new URL("../../artifacts/test/contracts/harness/", import.meta.url);
 
 /** A deployed relay whose calls return their gas. */
 export interface MeteredRelay {
@@ -31,36 +31,49 @@ export interface MeteredRelay {
   view(functionName: string, args: readonly unknown[], abi?: Abi): Promise<number>;
 }
 
+async function receiptOf(client: AnvilClient, sent: Promise<Hex>): Promise<TransactionReceipt> {
+  const receipt = await client.waitForTransactionReceipt({ hash: await sent });
+  if (receipt.status !== "success") throw new Error(`transaction ${receipt.transactionHash} reverted`);
+  return receipt;
+}
+
+/** Deploys one of the tests' contracts, from Hardhat's build. */
+export async function deployHarness(
+  client: AnvilClient,
+  file: string,
+  name = file,
+): Promise<{ address: Address; abi: Abi }> {
+  const artifact = readFileSync(new URL(`${file}.sol/${name}.json`, HARNESS), "utf8");
+  const { abi, bytecode } = JSON.parse(artifact) as { abi: Abi; bytecode: Hex };
+  const receipt = await receiptOf(client, client.deployContract({ abi, bytecode, gas: MAX_TX_GAS }));
+  return { address: receipt.contractAddress!, abi };
+}
+
 export async function deployMetered(
   client: AnvilClient,
   kind: Kind,
   network: Network,
   checkpoint: Checkpoint,
 ): Promise<MeteredRelay> {
-  const mined = async (sent: Promise<Hex>): Promise<TransactionReceipt> => {
-    const receipt = await client.waitForTransactionReceipt({ hash: await sent });
-    if (receipt.status !== "success") throw new Error(`transaction ${receipt.transactionHash} reverted`);
-    return receipt;
-  };
-
-  const probe = JSON.parse(readFileSync(PROBE, "utf8")) as { abi: Abi; bytecode: Hex };
-  const target = (await mined(client.deployContract({ abi: probe.abi, bytecode: probe.bytecode }))).contractAddress!;
+  // Each node's blocks hold just what one of its transactions may name.
+  const { gasLimit: gas } = await client.getBlock();
+  const probe = await deployHarness(client, "GasProbe");
   const { abi, bytecode } = CONTRACTS[kind];
   const args = [NETWORKS.indexOf(network), checkpoint, 6n];
-  const deployment = await mined(client.deployContract({ abi, bytecode, args, gas: MAX_TX_GAS }));
+  const deployment = await receiptOf(client, client.deployContract({ abi, bytecode, args, gas }));
   const address = deployment.contractAddress!;
 
   return {
     address,
     deployGas: Number(deployment.gasUsed),
-    target,
+    target: probe.address,
     async send(functionName, args) {
-      const receipt = await mined(client.writeContract({ address, abi, functionName, args, gas: MAX_TX_GAS }));
+      const receipt = await receiptOf(client, client.writeContract({ address, abi, functionName, args, gas }));
       return Number(receipt.gasUsed);
     },
     async view(functionName, args, viewAbi = abi) {
       const data = encodeFunctionData({ abi: viewAbi, functionName, args });
-      const call = { address: target, abi: probe.abi, functionName: "measure", args: [address, data] };
+      const call = { ...probe, functionName: "measure", args: [address, data] };
       const [used, result] = (await client.readContract(call)) as [bigint, bigint];
       if (result === 0n) throw new Error(`${functionName} answered 0`);
       return Number(used);

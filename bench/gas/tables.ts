@@ -1,5 +1,5 @@
 import { MEASURES, type Measure, PEERS, type Row } from "./baseline.ts";
-import type { Figures, RelayFigures } from "./figures.ts";
+import type { Figures, PricedFigures, RelayFigures } from "./figures.ts";
 
 const BLOCKS_A_YEAR = 365 * 144;
 
@@ -14,43 +14,56 @@ function table(rows: string[][]): string {
   return [rows[0]!, rule, ...rows.slice(1)].map(line).join("\n");
 }
 
-export function ourRows({ full, lite }: Figures): Row[] {
+export function ourRows({ full, lite }: PricedFigures): Row[] {
   return [
     { ...lite, name: "BtcRelayLite" },
     { ...full, name: "BtcRelay" },
   ];
 }
 
-export function comparisonTable(figures: Figures, others: Row[] = PEERS): string {
+export function comparisonTable(figures: PricedFigures, others: Row[] = PEERS): string {
   const measures = Object.keys(MEASURES) as Measure[];
   const rows = [...ourRows(figures), ...others].map((row) => [row.name, ...measures.map((key) => digits(row[key]))]);
   return table([["relay", ...Object.values(MEASURES)], ...rows]);
 }
 
-export function detailTable({ full, lite }: Figures): string {
-  const both = (name: string, key: keyof RelayFigures): string[] => [name, digits(lite[key]), digits(full[key])];
+const COLUMNS = ["BtcRelayLite", "BtcRelay", "Lite, Glamsterdam", "BtcRelay, Glamsterdam"];
+
+const columnsOf = ({ lite, full, glamsterdam }: Figures): RelayFigures[] => [
+  lite,
+  full,
+  glamsterdam.lite,
+  glamsterdam.full,
+];
+
+export function detailTable(figures: Figures): string {
+  const row = (name: string, key: keyof Figures["lite"]): string[] => [
+    name,
+    ...columnsOf(figures).map((column: Partial<Figures["lite"]>) => digits(column[key])),
+  ];
   return table([
-    ["", "BtcRelayLite", "BtcRelay"],
-    both("deployment", "deploy"),
-    both("a retarget header", "retargetHeader"),
-    both("`relayTx`, to a target that does nothing", "relayTx"),
-    both("classic `verifyTx`", "classicVerify"),
-    ["verify an old block that is an anchor", digits(lite.oldProofBest), ""],
-    ["verify an old block 31 below an anchor", digits(lite.oldProofWorst), ""],
-    both("a 1-deep reorg", "reorg1"),
-    both("a 6-deep reorg", "reorg6"),
-    [`the largest fork, ${digits(lite.largestForkHeaders)} headers`, digits(lite.largestForkGas), ""],
+    ["", ...COLUMNS],
+    row("deployment", "deploy"),
+    row("a retarget header", "retargetHeader"),
+    row("`relayTx`, to a target that does nothing", "relayTx"),
+    row("`relayTxs`, each of ten that fill a slot", "paymentInTen"),
+    row("classic `verifyTx`", "classicVerify"),
+    row("verify an old block that is an anchor", "oldProofBest"),
+    row("verify an old block 31 below an anchor", "oldProofWorst"),
+    row("a 1-deep reorg", "reorg1"),
+    row("a 6-deep reorg", "reorg6"),
+    row(`the largest fork, ${digits(figures.lite.largestForkHeaders)} headers`, "largestForkGas"),
   ]);
 }
 
 /** In ether at 1 gwei a gas, which is also billions of gas. */
-export function yearTable({ full, lite }: Figures): string {
+export function yearTable(all: Figures): string {
   const row = (name: string, perHeader: (figures: RelayFigures) => number): string[] => [
     name,
-    ...[lite, full].map((figures) => ((perHeader(figures) * BLOCKS_A_YEAR) / 1e9).toFixed(2)),
+    ...columnsOf(all).map((figures) => ((perHeader(figures) * BLOCKS_A_YEAR) / 1e9).toFixed(2)),
   ];
   return table([
-    ["headers are sent", "BtcRelayLite", "BtcRelay"],
+    ["headers are sent", ...COLUMNS],
     row("one by one", (figures) => figures.oneHeader),
     row("six at a time, about hourly", (figures) => figures.sixHeaders / 6),
     row("144 at a time, about daily", (figures) => figures.perHeaderIn144),

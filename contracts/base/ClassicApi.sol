@@ -8,7 +8,7 @@ import {BitcoinHeader, Header} from "../libraries/BitcoinHeader.sol";
 import {Chain, HeaderFault} from "../libraries/Consensus.sol";
 import {EpochLib} from "../libraries/Epoch.sol";
 import {BranchFault, MerkleBranch} from "../libraries/MerkleBranch.sol";
-import {Summary} from "../libraries/Summary.sol";
+import {ProofCalldata} from "../libraries/ProofCalldata.sol";
 import {Target} from "../libraries/Target.sol";
 import {TipState} from "../libraries/TipState.sol";
 import {MainChain} from "./MainChain.sol";
@@ -119,13 +119,13 @@ abstract contract ClassicApi is MainChain, RelayProofs, IClassicCalls {
     /// @inheritdoc IClassicCalls
     function inMainChain(int256 blockHash) external view returns (int256) {
         bytes32 hash = _toWire(blockHash);
-        return _toFlag(_confirmationsOf(hash, _blocks[hash].summary) != 0);
+        return _toFlag(_confirmationsOf(hash, _blocks[hash].word) != 0);
     }
 
     /// @inheritdoc IClassicCalls
     function within6Confirms(int256 blockHash) external view returns (int256) {
         bytes32 hash = _toWire(blockHash);
-        uint256 confirmations = _confirmationsOf(hash, _blocks[hash].summary);
+        uint256 confirmations = _confirmationsOf(hash, _blocks[hash].word);
         return _toFlag(confirmations != 0 && confirmations < 6);
     }
 
@@ -190,7 +190,7 @@ abstract contract ClassicApi is MainChain, RelayProofs, IClassicCalls {
     ) private returns (bool) {
         int256 code;
         if (_isNodeSized(rawTx)) code = SIXTY_FOUR_BYTES;
-        else if (_hasWitness(rawTx)) code = HAS_WITNESS;
+        else if (ProofCalldata.hasWitness(rawTx)) code = HAS_WITNESS;
         else code = _checkProof(txid, index, siblings, blockHash);
 
         emit VerifyTransaction(uint256(txid), code);
@@ -211,7 +211,8 @@ abstract contract ClassicApi is MainChain, RelayProofs, IClassicCalls {
     ) private view returns (int256 code) {
         bytes32 hash = _toWire(blockHash);
         Block storage stored = _blocks[hash];
-        uint256 confirmations = _confirmationsOf(hash, stored.summary);
+        uint256 word = stored.word;
+        uint256 confirmations = _confirmationsOf(hash, word);
         if (confirmations < requiredConfirmations) {
             if (confirmations != 0) return TOO_FEW_CONFIRMATIONS;
             return reorgPending() ? REORG_PENDING : NOT_ON_MAIN_CHAIN;
@@ -219,24 +220,26 @@ abstract contract ClassicApi is MainChain, RelayProofs, IClassicCalls {
 
         bytes memory branch = BitcoinHash.reverseEach(siblings);
         (bytes32 root, BranchFault fault) = MerkleBranch.tryRoot(_toWire(txid), uint256(index), branch);
-        if (root != stored.merkleRoot) return WRONG_MERKLE_ROOT;
+        if (root != _merkleRootOf(stored, word)) return WRONG_MERKLE_ROOT;
         if (fault == BranchFault.None) return VERIFIED;
         return fault == BranchFault.Ambiguous ? AMBIGUOUS_BRANCH : WRONG_INDEX;
     }
 
     /// @dev 0 for a block that is unknown or stale, and for all while a reorg is pending.
-    function _confirmationsOf(bytes32 hash, Summary summary) private view returns (uint256) {
+    function _confirmationsOf(bytes32 hash, uint256 word) private view returns (uint256) {
         TipState tip = _tip;
         if (tip.isPending()) return 0;
-        if (!summary.exists()) return 0;
-        if (_mainChain[summary.height()] != hash) return 0;
+        if (word == 0) return 0;
+
+        uint256 height = _heightOf(word);
+        if (_mainChain[height] != hash) return 0;
         unchecked {
-            return tip.height() - summary.height() + 1;
+            return tip.height() - height + 1;
         }
     }
 
     function _txidOf(bytes calldata rawTx) private view returns (int256) {
-        return _toNumber(BitcoinHash.hash256(rawTx));
+        return _toNumber(ProofCalldata.hash256(rawTx));
     }
 
     function _codeOf(HeaderFault fault, uint256 height) private pure returns (int256) {

@@ -119,7 +119,7 @@ abstract contract MainChain is HeaderTree {
 
     /// @param top The highest height that `_mainChain` has an entry for.
     function _newSweep(bytes32 target, uint256 top) private view returns (Sweep memory) {
-        uint32 targetHeight = uint32(_blocks[target].summary.height());
+        uint32 targetHeight = uint32(_heightOf(_blocks[target].word));
         return Sweep(target, target, targetHeight, uint32(Math.max(targetHeight, top)));
     }
 }

@@ -38,7 +38,7 @@ abstract contract RelayProofs is RelayState, IBtcRelayBatch {
         if (newHeaders.length != 0) this.submitHeaders(newHeaders);
 
         delivered = new bool[](deliveries.length);
-        for (uint256 i = 0; i < deliveries.length; ++i) delivered[i] = _tryDelivery(deliveries[i], i);
+        for (uint256 i = 0; i < deliveries.length; ++i) delivered[i] = _tryDelivery(deliveries, i);
     }
 
     /// @inheritdoc IBtcRelay
@@ -66,9 +66,9 @@ abstract contract RelayProofs is RelayState, IBtcRelayBatch {
         uint256 minConfirmations
     ) public view returns (bytes32) {
         if (_isNodeSized(rawTx)) revert SixtyFourByteTransaction();
-        if (_hasWitness(rawTx)) revert TransactionHasWitness();
+        if (ProofCalldata.hasWitness(rawTx)) revert TransactionHasWitness();
 
-        bytes32 leaf = BitcoinHash.hash256(rawTx);
+        bytes32 leaf = ProofCalldata.hash256(rawTx);
         _verifyLeaf(leaf, proof, minConfirmations);
         return leaf.reverse();
     }
@@ -97,19 +97,17 @@ abstract contract RelayProofs is RelayState, IBtcRelayBatch {
         return rawTx.length == 64;
     }
 
-    /// @dev BIP 144: a zero where the number of inputs would be, then flags.
-    function _hasWitness(bytes calldata rawTx) internal pure returns (bool) {
-        return rawTx.length > 5 && rawTx[4] == 0 && rawTx[5] != 0;
-    }
-
     /// @dev Each proof is verified afresh, just before its delivery: an earlier target may have brought about a reorg.
-    function _tryDelivery(Delivery calldata delivery, uint256 index) private returns (bool delivered) {
-        (bytes calldata rawTx, address target, uint256 gas) = (delivery.rawTx, delivery.target, delivery.gas);
-        bytes32 txid = verifyTx(rawTx, delivery.proof, requiredConfirmations);
+    function _tryDelivery(Delivery[] calldata deliveries, uint256 index) private returns (bool delivered) {
+        (bytes calldata rawTx, TxProof calldata proof, address target, uint256 gas) = ProofCalldata.deliveryAt(
+            deliveries,
+            index
+        );
+        bytes32 txid = verifyTx(rawTx, proof, requiredConfirmations);
 
         bytes32 result;
         if (target.code.length != 0) {
-            bytes memory data = abi.encodeCall(IBitcoinTxProcessor.processTransaction, (rawTx, uint256(txid)));
+            bytes memory data = ProofCalldata.encodeDelivery(rawTx, txid);
             if (!MeteredCall.canGive(gas)) revert DeliveryGasTooLow(index, gas);
             (delivered, result) = MeteredCall.callForWord(target, gas, data);
         }
@@ -160,7 +158,7 @@ abstract contract RelayProofs is RelayState, IBtcRelayBatch {
         bytes calldata coinbase = coinbaseProof[:coinbaseProof.length - branchLength];
         if (_isNodeSized(coinbase)) revert InvalidCoinbaseProof();
 
-        bytes32 root = MerkleBranch.root(BitcoinHash.hash256(coinbase), 0, coinbaseProof[coinbase.length:], true);
+        bytes32 root = MerkleBranch.root(ProofCalldata.hash256(coinbase), 0, coinbaseProof[coinbase.length:], true);
         if (root != merkleRoot) revert InvalidCoinbaseProof();
     }
 }

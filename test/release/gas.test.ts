@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { expect } from "chai";
-import { BUDGETS, MEASURES } from "../../bench/gas/baseline.ts";
+import { BUDGETS, GLAMSTERDAM_BUDGETS, MEASURES } from "../../bench/gas/baseline.ts";
 import { fixturesWorkload, mainnetWorkload } from "../../bench/gas/chains.ts";
 import { measureGas } from "../../bench/gas/figures.ts";
 import { records } from "../../bench/gas/records.ts";
@@ -27,7 +27,10 @@ describe("gas", function () {
     for (const kind of ["full", "lite"]) {
       for (const measure of Object.keys(MEASURES)) {
         expect(figures[kind][measure], `${kind} ${measure}`).to.be.at.most(BUDGETS[kind][measure]);
+        const budget = GLAMSTERDAM_BUDGETS[kind][measure];
+        expect(figures.glamsterdam[kind][measure], `${kind} ${measure}, Glamsterdam`).to.be.at.most(budget);
       }
+      expect(figures[kind].paymentInTen, `${kind} relayTxs`).to.be.at.most(BUDGETS.paymentInTen);
     }
     expect(figures.full.classicVerify).to.be.at.most(BUDGETS.classicVerify);
   });

@@ -20,6 +20,7 @@ import {
   type Rules,
 } from "../../support/contracts/model.ts";
 import { checkpointOf, deployRelay, headersOf, type Relay } from "../../support/contracts/relay.ts";
+import { expectStored, expectStoredRoots } from "../../support/contracts/stored.ts";
 
 const SEED = process.env.BTC_RELAY_TEST_SEED ?? "1";
 const TREES = Number(process.env.BTC_RELAY_TEST_TREES ?? 2);
@@ -203,6 +204,8 @@ async function play(name: string, tree: number): Promise<string[]> {
     work = newWork;
     if (step % 20 === 0) for (const relay of [full, lite]) await expectInvariants(relay, model, random);
   }
+  await expectStored(full, [...model.known]);
+  await expectStoredRoots(full, chainFrom(start.height, model.tip));
   return verdicts;
 }
 

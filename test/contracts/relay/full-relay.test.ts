@@ -2,31 +2,15 @@ import { expect } from "chai";
 import { zeroHash } from "viem";
 import { expectRevert, expectSame } from "../../support/contracts/evm.ts";
 import { HARD_BITS, LATE, mine, mineOn, startAt } from "../../support/contracts/miner.ts";
-import { chainFrom, hex, lastEleven, type Block } from "../../support/contracts/model.ts";
+import { chainFrom, easy, hex, lastEleven, NETWORKS, PERIOD, type Block } from "../../support/contracts/model.ts";
 import { deployRelay, headersOf, type Relay } from "../../support/contracts/relay.ts";
+import { expectStored } from "../../support/contracts/stored.ts";
 import { proofOf, transactionOf } from "../../support/contracts/tree.ts";
 
 const FORK = { label: "fork" };
 
-/** The relay gives back each block's bytes, height and work. */
-async function expectStored(relay: Relay, blocks: Block[]) {
-  const hashes = blocks.map(({ hash }) => [hash]);
-  expectSame(
-    await relay.readAll("isKnown", hashes),
-    blocks.map(() => true),
-  );
-  expectSame(
-    await relay.readAll("getBlockHeader", hashes),
-    blocks.map(({ raw }) => hex(raw)),
-  );
-  expectSame(
-    await relay.readAll("getBlockInfo", hashes),
-    blocks.map(({ height, chainWork }) => [height, chainWork]),
-  );
-}
-
 describe("BtcRelay: stored headers", () => {
-  for (const height of [0, 1, 2010]) {
+  for (const height of [0, 1, 2010, 2 ** 31 - 1]) {
     it(`gives back every block from a checkpoint at ${height}, on whichever branch, before and after a reorg`, async () => {
       const start = startAt({ height, bits: HARD_BITS });
       const main = mine(start, [{}, LATE, { version: 2 ** 31 - 1 }, {}, LATE, LATE, {}, {}]);
@@ -40,6 +24,51 @@ describe("BtcRelay: stored headers", () => {
       await expectStored(relay, [start, ...main, ...fork]);
     });
   }
+
+  it("gives back the children of a checkpoint that is a late block, and that block", async () => {
+    const start = startAt({ bits: HARD_BITS, fields: (index) => (index === 10 ? LATE : {}) });
+    const chain = mine(start, [{}, {}, LATE]);
+    expectSame([start.bits, chain[0].bits], [NETWORKS.regtest.limitBits, HARD_BITS]);
+    const relay = await deployRelay("BtcRelay", start);
+    await relay.submit(chain);
+    await expectStored(relay, [start, ...chain]);
+  });
+
+  it("keeps each branch's own bits and work when the first to reach a period loses it", async () => {
+    const rules = easy(NETWORKS.mainnet);
+    const start = startAt({ rules, height: 300 * PERIOD - 3, bits: HARD_BITS, epochAge: 900_000 });
+    const [loser, winner] = [mine(start, 4, { delay: 1000 }), mine(start, 8, FORK)];
+    expect(loser[3].bits).to.not.equal(winner[3].bits);
+    const relay = await deployRelay("BtcRelay", start);
+    for (const branch of [loser, winner]) await relay.submit(branch);
+    await relay.expectMainChain(winner[7]);
+
+    const later = mine(loser[3], 9);
+    await relay.submit(later);
+    await relay.expectMainChain(later[8]);
+    await expectStored(relay, [start, ...loser, ...winner, ...later]);
+  });
+
+  it("gives back roots of all zeros and all ones, and a negative version", async () => {
+    const start = startAt({ rules: easy(NETWORKS.mainnet) });
+    const fields = [0, 0xff].map((byte) => ({ merkleRoot: Buffer.alloc(32, byte), version: -byte }));
+    const [main, fork] = [mine(start, fields), mine(start, fields, { delay: 601 })];
+    const relay = await deployRelay("BtcRelay", start);
+    for (const branch of [main, fork]) await relay.submit(branch);
+    await expectStored(relay, [...main, ...fork]);
+  });
+
+  it("fills five slots for two ordinary blocks, and three for each after a late block", async () => {
+    const start = startAt({ height: 101, bits: HARD_BITS });
+    const main = mine(start, [...Array(12).fill({}), LATE, ...Array(12).fill({})]);
+    const relay = await deployRelay("BtcRelay", start);
+    await relay.submit(main.slice(0, 2));
+    const slotsFor = async (blocks: Block[]) => (await relay.submit(blocks)).gasUsed / 22_100;
+
+    expect(await slotsFor(main.slice(2, 12))).to.be.within(25, 29);
+    await relay.submit(main.slice(12, 15));
+    expect(await slotsFor(main.slice(15))).to.be.within(30, 34);
+  });
 
   it("knows no block that it was not sent, nor any below the checkpoint", async () => {
     const start = startAt();

@@ -95,6 +95,15 @@ describeBothRelays("relayTxs", (kind) => {
     expectSame(await filler.read("seen", BigInt(txid(1))), false);
   });
 
+  it("refuses calldata with a transaction longer than itself, or a target that is no address", async () => {
+    const data = relay.encode("relayTxs", ["0x", [delivery(1, filler)]]);
+    const wordOf = (value: bigint | number) => toHex(value, { size: 32 }).slice(2);
+    for (const value of [BigInt(transactions[1].length), BigInt(filler.address)]) {
+      const spoilt = data.replace(wordOf(value), wordOf(value + 2n ** 160n)) as `0x${string}`;
+      expect((await outcomeOf(relay.readRaw(spoilt))).data).to.equal("0x");
+    }
+  });
+
   it("passes over a target that reverts, returns no number, or has no such function or no code", async () => {
     const targets = [
       await deploy("ScriptedTarget", true, `0x${"ab".repeat(32)}`),
