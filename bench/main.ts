@@ -7,6 +7,7 @@ const PARTS = [
   "libraries",
   "header-requests",
   "requests",
+  "electrum",
   "proof",
   "startup",
   "sync-memory",
