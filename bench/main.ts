@@ -5,6 +5,7 @@ import { fileURLToPath } from "node:url";
 const PARTS = [
   "gas",
   "libraries",
+  "bridge",
   "header-requests",
   "requests",
   "electrum",

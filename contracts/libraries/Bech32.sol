@@ -12,6 +12,9 @@ library Bech32 {
     bytes26 private constant LETTER_VALUES = hex"1dff180d19090817ff12161f1b13ff010003100b1c0c0e060402";
     uint256 private constant NO_VALUE = 0xff;
 
+    /// @dev The bit that tells a lower-case letter from its capital.
+    uint256 private constant LOWER_CASE = 0x20;
+
     /// @dev What the checksum of a whole address comes to.
     uint256 private constant BECH32 = 1;
     uint256 private constant BECH32M = 0x2bc830a3;
@@ -41,10 +44,10 @@ library Bech32 {
             bytes memory groups = _toGroups(version, program);
             uint256 checksum = _checksum(prefix, groups) ^ _variant(version);
             for (uint256 i = 1; i <= CHECKSUM_SIZE; ++i) {
-                groups[groups.length - i] = bytes1(uint8(checksum & 31));
+                _set(groups, groups.length - i, checksum & 31);
                 checksum >>= 5;
             }
-            for (uint256 i = 0; i < groups.length; ++i) groups[i] = ALPHABET[uint8(groups[i])];
+            for (uint256 i = 0; i < groups.length; ++i) _set(groups, i, uint8(ALPHABET[_get(groups, i)]));
             return string(abi.encodePacked(prefix, "1", groups));
         }
     }
@@ -62,7 +65,7 @@ library Bech32 {
         if (checksum != BECH32 && checksum != BECH32M) revert InvalidBech32Checksum();
         if (groups.length <= CHECKSUM_SIZE) revert NoWitnessVersion();
 
-        version = uint8(groups[0]);
+        version = _get(groups, 0);
         if (checksum != _variant(version)) revert WrongChecksumVariant(version);
         program = _toProgram(groups);
     }
@@ -79,51 +82,49 @@ library Bech32 {
     ) private pure returns (bytes memory prefix, bytes memory groups) {
         prefix = new bytes(separator);
         groups = new bytes(text.length - separator - 1);
-        bool hasLower = false;
-        bool hasUpper = false;
+        // The bit 1 is for a capital, and the bit 2 for a lower-case letter.
+        uint256 cases = 0;
 
         unchecked {
             for (uint256 i = 0; i < text.length; ++i) {
-                uint256 character = uint8(text[i]);
+                uint256 character = _get(text, i);
+                uint256 value = NO_VALUE;
                 // A character below the start of a range wraps round to a number above its size.
-                if (character - 0x61 < 26) {
-                    hasLower = true;
-                } else if (character - 0x41 < 26) {
-                    hasUpper = true;
-                    character += 0x20;
+                uint256 letter = (character | LOWER_CASE) - 0x61;
+                if (letter < 26) {
+                    cases |= 1 + (character & LOWER_CASE) / LOWER_CASE;
+                    character |= LOWER_CASE;
+                    value = uint8(LETTER_VALUES[letter]);
+                } else if (character - 0x30 < 10) {
+                    value = uint8(DIGIT_VALUES[character - 0x30]);
                 }
 
-                if (i > separator) groups[i - separator - 1] = _valueOf(character, text[i]);
-                else if (i != separator) prefix[i] = bytes1(uint8(character));
+                if (i > separator) {
+                    if (value == NO_VALUE) revert InvalidBech32Char(text[i]);
+                    _set(groups, i - separator - 1, value);
+                } else if (i != separator) {
+                    _set(prefix, i, character);
+                }
             }
         }
-        if (hasLower && hasUpper) revert MixedCase();
-    }
-
-    function _valueOf(uint256 lowerCase, bytes1 typed) private pure returns (bytes1 value) {
-        value = bytes1(uint8(NO_VALUE));
-        unchecked {
-            if (lowerCase - 0x61 < 26) value = LETTER_VALUES[lowerCase - 0x61];
-            else if (lowerCase - 0x30 < 10) value = DIGIT_VALUES[lowerCase - 0x30];
-        }
-        if (uint8(value) == NO_VALUE) revert InvalidBech32Char(typed);
+        if (cases == 3) revert MixedCase();
     }
 
     /// @dev The version, the program padded with zero bits, and zeros where the checksum will be.
     function _toGroups(uint256 version, bytes memory program) private pure returns (bytes memory groups) {
         unchecked {
             groups = new bytes(1 + (program.length * 8 + 4) / 5 + CHECKSUM_SIZE);
-            groups[0] = bytes1(uint8(version));
+            _set(groups, 0, version);
 
             uint256 count = 1;
             uint256 pending = 0;
             uint256 bits = 0;
             for (uint256 i = 0; i < program.length; ++i) {
-                pending = (pending << 8) | uint8(program[i]);
-                for (bits += 8; bits >= 5; bits -= 5) groups[count++] = bytes1(uint8((pending >> (bits - 5)) & 31));
+                pending = (pending << 8) | _get(program, i);
+                for (bits += 8; bits >= 5; bits -= 5) _set(groups, count++, (pending >> (bits - 5)) & 31);
             }
             // With no bits left, this writes a zero over the checksum's first.
-            groups[count] = bytes1(uint8((pending << (5 - bits)) & 31));
+            _set(groups, count, (pending << (5 - bits)) & 31);
         }
     }
 
@@ -136,33 +137,53 @@ library Bech32 {
             uint256 pending = 0;
             uint256 bits = 0;
             for (uint256 i = 1; i < end; ++i) {
-                pending = (pending << 5) | uint8(groups[i]);
+                pending = (pending << 5) | _get(groups, i);
                 bits += 5;
                 if (bits < 8) continue;
                 bits -= 8;
-                program[count++] = bytes1(uint8(pending >> bits));
+                _set(program, count++, pending >> bits);
             }
             if (bits > 4 || pending & ((1 << bits) - 1) != 0) revert InvalidPadding();
         }
     }
 
     /// @dev BIP 173's `polymod`, over the prefix's high bits, a zero, its low bits, and the groups.
-    function _checksum(bytes memory prefix, bytes memory groups) private pure returns (uint256 checksum) {
-        checksum = 1;
-        for (uint256 i = 0; i < prefix.length; ++i) checksum = _step(checksum, uint8(prefix[i]) >> 5);
-        checksum = _step(checksum, 0);
-        for (uint256 i = 0; i < prefix.length; ++i) checksum = _step(checksum, uint8(prefix[i]) & 31);
-        for (uint256 i = 0; i < groups.length; ++i) checksum = _step(checksum, uint8(groups[i]));
+    function _checksum(bytes memory prefix, bytes memory groups) private pure returns (uint256) {
+        bytes memory high = new bytes(prefix.length + 1);
+        bytes memory low = new bytes(prefix.length);
+        for (uint256 i = 0; i < prefix.length; ++i) {
+            _set(high, i, _get(prefix, i) >> 5);
+            _set(low, i, _get(prefix, i) & 31);
+        }
+        return _polymod(bytes.concat(high, low, groups));
     }
 
-    function _step(uint256 checksum, uint256 group) private pure returns (uint256 next) {
+    function _polymod(bytes memory groups) private pure returns (uint256 checksum) {
+        checksum = 1;
         unchecked {
-            next = ((checksum & 0x1ffffff) << 5) ^ group;
-            next ^= ((checksum >> 25) & 1) * 0x3b6a57b2;
-            next ^= ((checksum >> 26) & 1) * 0x26508e6d;
-            next ^= ((checksum >> 27) & 1) * 0x1ea119fa;
-            next ^= ((checksum >> 28) & 1) * 0x3d4233dd;
-            next ^= ((checksum >> 29) & 1) * 0x2a1462b3;
+            for (uint256 i = 0; i < groups.length; ++i) {
+                uint256 top = checksum >> 25;
+                checksum = ((checksum & 0x1ffffff) << 5) ^ _get(groups, i);
+                checksum ^= (top & 1) * 0x3b6a57b2;
+                checksum ^= ((top >> 1) & 1) * 0x26508e6d;
+                checksum ^= ((top >> 2) & 1) * 0x1ea119fa;
+                checksum ^= ((top >> 3) & 1) * 0x3d4233dd;
+                checksum ^= (top >> 4) * 0x2a1462b3;
+            }
+        }
+    }
+
+    /// @dev `data[index]`, for a caller that keeps within bounds. The compiler's check adds 40% to an address's gas.
+    function _get(bytes memory data, uint256 index) private pure returns (uint256 value) {
+        assembly ("memory-safe") {
+            value := byte(0, mload(add(add(data, 32), index)))
+        }
+    }
+
+    /// @dev Stores the low byte of `value`. Unchecked, as `_get` is.
+    function _set(bytes memory data, uint256 index, uint256 value) private pure {
+        assembly ("memory-safe") {
+            mstore8(add(add(data, 32), index), value)
         }
     }
 }
