@@ -29,14 +29,15 @@ export const PEERS: Row[] = [
 
 /** What each relay may cost at most, on the mainnet blocks. */
 export const BUDGETS = {
-  lite: row("budget, BtcRelayLite", 44_000, 84_000, 6_500, 15_000),
+  lite: row("budget, BtcRelayLite", 40_000, 80_500, 5_550, 15_000),
   full: row("budget, BtcRelay", 97_000, 388_000, 59_000, 15_300),
   classicVerify: 22_300,
+  oldProofWorst: 34_000,
   paymentInTen: 51_000,
 };
 
 /** The same at Glamsterdam's prices. */
 export const GLAMSTERDAM_BUDGETS = {
-  lite: row("budget, BtcRelayLite", 54_000, 145_000, 12_000, 15_400),
+  lite: row("budget, BtcRelayLite", 50_000, 131_000, 10_300, 15_400),
   full: row("budget, BtcRelay", 322_000, 1_710_000, 280_000, 15_700),
 };

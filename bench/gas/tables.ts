@@ -52,7 +52,7 @@ export function detailTable(figures: Figures): string {
     row("verify an old block 31 below an anchor", "oldProofWorst"),
     row("a 1-deep reorg", "reorg1"),
     row("a 6-deep reorg", "reorg6"),
-    row(`the largest fork, ${digits(figures.lite.largestForkHeaders)} headers`, "largestForkGas"),
+    row(`a fork in one call, ${digits(figures.lite.largestForkHeaders)} headers`, "largestForkGas"),
   ]);
 }
 

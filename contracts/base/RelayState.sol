@@ -71,16 +71,25 @@ abstract contract RelayState is IBtcRelay {
 
     /// @dev Makes `chain` the main chain. The caller stores its hash where `_tipHash` finds it.
     function _saveTip(Chain memory chain) internal {
-        _tip = TipStateLib.from(chain);
         _epoch = chain.epoch;
+        _moveTip(chain);
+    }
+
+    /// @dev As `_saveTip`, for a caller that sees to `_epoch` itself.
+    function _moveTip(Chain memory chain) internal {
+        _tip = TipStateLib.from(chain);
 
         emit NewTip(chain.hash.reverse(), chain.height);
     }
 
     function _loadTip() internal view returns (Chain memory chain) {
         TipState tip = _tip;
-        Epoch epoch = _epoch;
-        chain.hash = _tipHash(tip);
+        _restore(chain, _tipHash(tip), tip, _epoch);
+    }
+
+    /// @dev Makes `chain` the one that ends in `hash`, from its two stored words. Returning one would allocate twice.
+    function _restore(Chain memory chain, bytes32 hash, TipState tip, Epoch epoch) internal view {
+        chain.hash = hash;
         chain.height = tip.height();
         chain.bits = tip.isLate() ? _rules.limitBits() : epoch.bits();
         chain.times = tip.times();

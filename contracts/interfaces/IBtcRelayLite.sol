@@ -8,7 +8,8 @@ import {IBtcRelay} from "./IBtcRelay.sol";
 /// @dev A proof's headers are walked to the first that the relay holds: a recent block needs its own alone, an older
 /// one those up to the next anchor. A proof that reaches an anchor stays valid for as long as its block does.
 ///
-/// `submitHeaders` takes a batch that contains the tip's child or ends in the ring. A fork goes to `submitFork`.
+/// `submitHeaders` takes a batch that contains the tip's child or ends in the ring. A fork goes to `submitFork`, or
+/// in pieces to `IBtcRelayLongForks`.
 interface IBtcRelayLite is IBtcRelay {
     /// @notice The ring no longer holds this height.
     error HashNotHeld(uint256 height);

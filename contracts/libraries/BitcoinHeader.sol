@@ -68,12 +68,44 @@ library BitcoinHeader {
     }
 
     /// @notice The index of the first header that is not the child of the one before it, or `end` if none below is.
+    /// @param end At least 1.
     function firstUnlinked(bytes memory headers, uint256 end) internal view returns (uint256) {
-        for (uint256 i = 1; i < end; ++i) {
-            Header header = headerAt(headers, i);
-            if (header.wireParent() != header.previous().wireHash()) return i;
+        headerAt(headers, end - 1); // reverts unless there are that many
+        Header header = headerAt(headers, 0);
+        (uint256 linked, ) = header.follow(header.wireHash(), end);
+        return linked;
+    }
+
+    /// @notice Follows `header` through those after it in memory, while each is the child of the one before.
+    /// @dev `BitcoinHash.hashMemory` written out, since assembly cannot call it, and an old proof takes 31 turns.
+    /// NOTE: Unchecked. The caller keeps count.
+    /// @param firstHash That of `header`, in wire order.
+    /// @param end How many headers there are, from `header` on. At least one.
+    /// @return linked How many of them form a chain.
+    /// @return lastHash That of the chain's last, in wire order.
+    function follow(
+        Header header,
+        bytes32 firstHash,
+        uint256 end
+    ) internal view returns (uint256 linked, bytes32 lastHash) {
+        assembly ("memory-safe") {
+            mstore(0, firstHash)
+            let limit := add(header, mul(end, SIZE))
+            let child := add(header, SIZE)
+            let hashed := 1
+            // While there is a child, and no difference between its parent and the last hash.
+            for {} gt(lt(child, limit), xor(mload(add(child, 4)), mload(0))) {} {
+                hashed := and(staticcall(gas(), 2, child, SIZE, 0, 32), hashed)
+                hashed := and(staticcall(gas(), 2, 0, 32, 0, 32), hashed)
+                child := add(child, SIZE)
+            }
+            // The precompile fails only for want of gas.
+            if iszero(hashed) {
+                revert(0, 0)
+            }
+            linked := div(sub(child, header), SIZE)
+            lastHash := mload(0)
         }
-        return end;
     }
 
     /// @notice Reverts unless the headers below index `end` form a chain.

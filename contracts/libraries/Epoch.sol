@@ -30,6 +30,11 @@ library EpochLib {
         }
     }
 
+    /// @notice An epoch with nothing but its bits, which are all that the rules read between two changes of bits.
+    function ofBits(uint256 firstBits) internal pure returns (Epoch) {
+        return Epoch.wrap(firstBits);
+    }
+
     /// @notice Whether `height` is the first of a period.
     function startsAt(uint256 height) internal pure returns (bool) {
         return height % LENGTH == 0;
@@ -55,13 +60,12 @@ library EpochLib {
         }
     }
 
-    /// @notice The number under which BtcRelay has filed the epoch. 0 for a new one.
+    /// @notice The number under which BtcRelay has filed the epoch, or BtcRelayLite the chain's anchors. 0 for a new one.
     function id(Epoch epoch) internal pure returns (uint256) {
         return Epoch.unwrap(epoch) >> 192;
     }
 
-    /// @dev NOTE: Only for an epoch with no id.
     function withId(Epoch epoch, uint256 newId) internal pure returns (Epoch) {
-        return Epoch.wrap(Epoch.unwrap(epoch) | (newId << 192));
+        return Epoch.wrap(uint192(Epoch.unwrap(epoch)) | (newId << 192));
     }
 }

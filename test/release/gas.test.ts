@@ -32,6 +32,7 @@ describe("gas", function () {
       }
       expect(figures[kind].paymentInTen, `${kind} relayTxs`).to.be.at.most(BUDGETS.paymentInTen);
     }
+    expect(figures.lite.oldProofWorst).to.be.at.most(BUDGETS.oldProofWorst);
     expect(figures.full.classicVerify).to.be.at.most(BUDGETS.classicVerify);
   });
 });

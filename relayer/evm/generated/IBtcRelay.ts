@@ -52,6 +52,7 @@ export const relayAbi = [
   {"inputs":[{"internalType":"uint256","name":"epochStartHeight","type":"uint256"}],"name":"EpochStartMismatch","type":"error"},
   {"inputs":[{"internalType":"uint256","name":"forkWork","type":"uint256"},{"internalType":"uint256","name":"tipWork","type":"uint256"}],"name":"ForkTooLight","type":"error"},
   {"inputs":[{"internalType":"uint256","name":"height","type":"uint256"}],"name":"HashNotHeld","type":"error"},
+  {"inputs":[{"internalType":"uint256","name":"count","type":"uint256"},{"internalType":"uint256","name":"required","type":"uint256"}],"name":"LastPieceTooShort","type":"error"},
   {"inputs":[{"internalType":"uint256","name":"height","type":"uint256"}],"name":"NotAnAnchor","type":"error"},
   {"inputs":[{"internalType":"uint256","name":"height","type":"uint256"},{"internalType":"uint256","name":"anchorHeight","type":"uint256"}],"name":"ProofTooShort","type":"error"},
 ] as const;

@@ -42,6 +42,25 @@ contract BitcoinHeaderTest {
         this.assertCopies(Plain.randomBytes(seed, 80 * (uint256(count % 3) + 1)));
     }
 
+    /// @dev The header at `gap` has any parent. Those from `end` on are linked too, and must not be followed.
+    function testFollowsHeadersAsFarAsTheyLink(bytes32 seed, uint8 end, uint8 gap, bool padded) external view {
+        end = (end % 5) + 1;
+        gap = (gap % 6) + 1;
+        bytes memory headers = Plain.randomBytes(seed, 80);
+        bytes32[7] memory hashes;
+        hashes[0] = Plain.hash256(headers);
+        for (uint256 i = 1; i < end + (padded ? 1 : 0); ++i) {
+            bytes32 parent = i == gap ? hashes[i - 1] ^ bytes32(1 << uint8(seed[0])) : hashes[i - 1];
+            bytes memory raw = abi.encodePacked(bytes4(seed), parent, Plain.randomBytes(parent, 44));
+            (headers, hashes[i]) = (abi.encodePacked(headers, raw), Plain.hash256(raw));
+        }
+
+        uint256 expected = gap < end ? gap : end;
+        (uint256 linked, bytes32 lastHash) = BitcoinHeader.headerAt(headers, 0).follow(hashes[0], end);
+        assert(linked == expected && lastHash == hashes[expected - 1]);
+        assert(BitcoinHeader.firstUnlinked(headers, end) == expected);
+    }
+
     function assertCopies(bytes calldata headers) external view {
         Header header = BitcoinHeader.first(headers);
         (bytes memory batch, uint256 count) = BitcoinHeader.copy(headers);

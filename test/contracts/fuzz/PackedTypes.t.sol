@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
+import {Network} from "../../../contracts/interfaces/Types.sol";
 import {BitcoinHeader, Header} from "../../../contracts/libraries/BitcoinHeader.sol";
 import {Chain} from "../../../contracts/libraries/Consensus.sol";
 import {Epoch, EpochLib} from "../../../contracts/libraries/Epoch.sol";
+import {Halves} from "../../../contracts/libraries/Halves.sol";
 import {RecentTimes} from "../../../contracts/libraries/RecentTimes.sol";
+import {RingEntry} from "../../../contracts/libraries/RingEntry.sol";
 import {Rules, RulesLib} from "../../../contracts/libraries/Rules.sol";
 import {Summary, SummaryLib} from "../../../contracts/libraries/Summary.sol";
 import {Target} from "../../../contracts/libraries/Target.sol";
@@ -25,7 +28,7 @@ contract PackedTypesTest {
         Epoch epoch = EpochLib.create(bits, time, height, work);
         assert(epoch.id() == 0);
 
-        epoch = epoch.withId(id);
+        epoch = epoch.withId(~id).withId(id);
         assert(epoch.id() == id && epoch.bits() == bits && epoch.startTime() == time);
         assert(epoch.chainWorkAt(height) == work);
         assert(epoch.chainWorkAt(height + later) == work + later * Target.work(bits));
@@ -52,6 +55,25 @@ contract PackedTypesTest {
         tip = tip.withPending(!pending).withPending(pending);
         assert(tip.height() == height && tip.isLate() == late && tip.isPending() == pending);
         assert(RecentTimes.unwrap(tip.times()) == times % 2 ** 222);
+    }
+
+    function testHalvesKeepApart(bytes16 first, bytes16 second, bool highFirst) external pure {
+        uint256 side = highFirst ? 0 : 1;
+        bytes32 word = Halves.put(0, side, first);
+        assert(Halves.get(word, 1 - side) == 0);
+
+        word = Halves.put(word, 1 - side, second);
+        assert(Halves.get(word, side) == first && Halves.get(word, 1 - side) == second);
+    }
+
+    function testRingEntryHoldsBitsOnMainnetAlone(uint8 number, bytes32 hash, uint32 bits) external pure {
+        Network network = Network(number % 5);
+        bytes32 mask = RingEntry.hashMask(RulesLib.forNetwork(network));
+        if (network == Network.Mainnet) hash = bytes28(hash);
+
+        bytes32 entry = RingEntry.pack(hash, bits, mask);
+        assert(RingEntry.hash(entry, mask) == hash);
+        assert(RingEntry.bits(entry, mask) == (network == Network.Mainnet ? bits : 0));
     }
 
     function testRulesKeepTheirFieldsApart(

@@ -3,10 +3,11 @@
 import { expect } from "chai";
 import { extendWhileValid, startChain } from "../../../relayer/bitcoin/chain.ts";
 import { expectSame, outcomeOf, freezeClock, Revert } from "../../support/contracts/evm.ts";
-import { HARD_BITS, mineOn, randomOf, startAt, type Fields } from "../../support/contracts/miner.ts";
+import { CHEAP_BITS, HARD_BITS, mineOn, randomOf, startAt, type Fields } from "../../support/contracts/miner.ts";
 import {
   ancestorAt,
   chainFrom,
+  cheap,
   commonAncestor,
   easy,
   expectedBits,
@@ -28,6 +29,8 @@ const STEPS = 60;
 
 const NETWORKS_TESTED = {
   mainnet: { rules: easy(NETWORKS.mainnet), bits: HARD_BITS },
+  // BtcRelayLite keeps the bits in its ring only under mainnet's own limit.
+  "mainnet at its own limit": { rules: cheap(NETWORKS.mainnet), bits: CHEAP_BITS },
   testnet3: { rules: easy(NETWORKS.testnet3), bits: 0x1f7fff80 },
   testnet4: { rules: easy(NETWORKS.testnet4), bits: 0x1f7fff80 },
   regtest: { rules: NETWORKS.regtest, bits: 0x2007ffff },
@@ -196,7 +199,7 @@ async function play(name: string, tree: number): Promise<string[]> {
     if (!expected.error) expectSame(await full.read("submitHeaders", headersOf(batch)), batch.at(-1).height);
     expectSame(verdictOf(await outcomeOf(full.submit(batch))), expected, `tree ${tree}, step ${step}`);
     await expectLiteAgrees(lite, batch, oldTip, joins, expected);
-    if (joins) expectRelayerAgrees(batch, now, expected);
+    if (joins && !start.rules.cheap) expectRelayerAgrees(batch, now, expected);
 
     for (const relay of [full, lite]) await relay.expectTip(model.tip);
     const newWork = await full.read("getChainWork");

@@ -1,9 +1,9 @@
 import { expect } from "chai";
-import { toHex } from "viem";
+import { concat, keccak256, toHex } from "viem";
 import { expectRevert, expectSame, request } from "../../support/contracts/evm.ts";
 import { HARD_BITS, LATE, mine, mineOn, solve, startAt } from "../../support/contracts/miner.ts";
 import { blockOf, chainFrom, hash256, hex, lastEleven, PERIOD, type Block } from "../../support/contracts/model.ts";
-import { deployRelay, headersOf, type Relay } from "../../support/contracts/relay.ts";
+import { anchorOf, deployRelay, headersOf, type Relay } from "../../support/contracts/relay.ts";
 
 const FORK = { label: "fork" };
 
@@ -12,8 +12,6 @@ async function relayWith(start: Block, blocks: Block[]) {
   await relay.submit(blocks);
   return relay;
 }
-
-const anchorOf = ({ hash, chainWork }: Block) => [`0x${hash.slice(-32)}`, chainWork];
 
 describe("BtcRelayLite", () => {
   // The tip is 300, so the ring holds 237 to 300.
@@ -164,7 +162,8 @@ describe("BtcRelayLite", () => {
     it("does not match an anchor with a header whose hash is above the network's limit", async () => {
       // No test can find a second header with the same 128 bits, so the anchor is changed to fit the header instead.
       const half = (block: Block) => hash256(block.raw).toString("hex", 0, 16);
-      const slots = Array.from({ length: 200 }, (_, slot) => toHex(slot));
+      const word = (value: number) => toHex(value, { size: 32 });
+      const slots = Array.from({ length: 10 }, (_, mapping) => keccak256(concat([word(160 / 32), word(mapping)])));
       const words = await Promise.all(slots.map((slot) => request("eth_getStorageAt", relay.address, slot, "latest")));
       const slot = words.findIndex((word) => word.includes(half(at(160))));
       const anchorTo = (block: Block) =>

@@ -187,7 +187,19 @@ export async function abiOf(name: string): Promise<Abi> {
 }
 
 export async function deploy(name: string, ...args: unknown[]): Promise<Contract> {
+  return deployCode(await hre.artifacts.readArtifact(name), args);
+}
+
+/** As `deploy`, with each call of the SHA-256 precompile sent to `CheapHash` instead. No other byte changes. */
+export async function deployWithCheapHash(name: string, ...args: unknown[]): Promise<Contract> {
+  const { deployedBytecode } = await hre.artifacts.readArtifact("CheapHash");
+  await request("hardhat_setCode", toHex(0xf2, { size: 20 }), deployedBytecode);
   const { abi, bytecode } = await hre.artifacts.readArtifact(name);
+  // PUSH1 2, GAS, STATICCALL
+  return deployCode({ abi, bytecode: bytecode.replaceAll("60025afa", "60f25afa") }, args);
+}
+
+async function deployCode({ abi, bytecode }, args: unknown[]): Promise<Contract> {
   const receipt = await mine(abi, { data: encodeDeployData({ abi, bytecode, args }) });
   return new Contract(getAddress(receipt.contractAddress), abi);
 }

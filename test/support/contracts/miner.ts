@@ -7,6 +7,7 @@ import {
   NETWORKS,
   PERIOD,
   targetOf,
+  wireHashOf,
   workOf,
   type Block,
   type Rules,
@@ -17,6 +18,9 @@ const START_TIME = 1_600_000_000;
 
 /** Regtest bits at which a prompt block is worth 128 late ones. */
 export const HARD_BITS = 0x2000ffff;
+
+/** Under `cheap` rules, bits at which a block takes 4 hashes, and is worth 4 at mainnet's limit. */
+export const CHEAP_BITS = 0x1c3fffc0;
 
 export interface Fields {
   /** Tells blocks on the same parent apart. */
@@ -29,6 +33,8 @@ export interface Fields {
   merkleRoot?: Buffer;
   /** False for a hash above the target. */
   solved?: boolean;
+  /** Those that decide the hash, for a block with no parent to take them from. */
+  rules?: Rules;
 }
 
 /** Fields of a block that comes late enough for a test network's lowest difficulty. */
@@ -45,7 +51,7 @@ export function solve(parentHash: Buffer, fields: Fields, target = targetOf(fiel
   const limit = Buffer.from(target.toString(16).padStart(64, "0"), "hex");
   for (let nonce = 0; ; nonce++) {
     raw.writeUInt32LE(nonce, 76);
-    if (hash256(raw).reverse().compare(limit) <= 0 === solved) return raw;
+    if (wireHashOf(raw, fields.rules).reverse().compare(limit) <= 0 === solved) return raw;
   }
 }
 
@@ -57,7 +63,9 @@ export function mineOn(parent: Block, fields: Fields = {}): Block {
   const rightBits = expectedBits(parent, time);
   const bits = fields.bits ?? rightBits;
   const mineable = targetOf(bits) < targetOf(rightBits) && workOf(bits) < 100_000n;
-  return blockOf(solve(hash256(parent.raw), { ...fields, time, bits }, targetOf(mineable ? bits : rightBits)), parent);
+  const { rules } = parent;
+  const target = targetOf(mineable ? bits : rightBits);
+  return blockOf(solve(wireHashOf(parent.raw, rules), { ...fields, time, bits, rules }, target), parent);
 }
 
 /** `count` blocks on `parent`, or one for each entry of a list. */
@@ -86,9 +94,9 @@ export function startAt(start: Start = {}): Block {
   const epochAge = start.epochAge ?? (height - epochHeight) * 600;
   const before = (at: number) => (at === 0 ? Buffer.alloc(32) : hash256(Buffer.from(`before ${at}`)));
 
-  const epochRaw = solve(before(epochHeight), { time: START_TIME - epochAge, bits });
+  const epochRaw = solve(before(epochHeight), { time: START_TIME - epochAge, bits, rules });
   const epochStart = blockOf(epochRaw, undefined, { rules, height: epochHeight });
-  const raw = solve(before(first), { time: START_TIME - (height - first) * 600, bits, ...fields(0) });
+  const raw = solve(before(first), { time: START_TIME - (height - first) * 600, bits, rules, ...fields(0) });
   const oldest = blockOf(raw, undefined, {
     rules,
     height: first,

@@ -17,6 +17,8 @@ export interface Rules {
   versionHeights: number[];
   /** A network that exists only in the test harness: a real one's rules, with a limit that a test can mine at. */
   easy?: boolean;
+  /** A real network's rules and limit, under a hash that has 32 zero bits for nothing. */
+  cheap?: boolean;
 }
 
 const defaults = { limitBits: 0x1d00ffff, retargets: true, lateBlocks: false, bip94: false, versionHeights: [1, 1, 1] };
@@ -33,6 +35,8 @@ export const EASY_LIMIT = 0x2000ffff;
 
 export const easy = (rules: Rules): Rules => ({ ...rules, limitBits: EASY_LIMIT, easy: true });
 
+export const cheap = (rules: Rules): Rules => ({ ...rules, cheap: true });
+
 export interface Block {
   rules: Rules;
   raw: Buffer;
@@ -48,6 +52,8 @@ export interface Block {
 }
 
 export const hash256 = (bytes: Uint8Array): Buffer => hash("sha256", hash("sha256", bytes, "buffer"), "buffer");
+
+export const wireHashOf = (raw: Buffer, rules?: Rules): Buffer => hash256(raw).fill(0, rules?.cheap ? 28 : 32);
 
 export const hex = (...parts: Uint8Array[]): Hex => `0x${Buffer.concat(parts).toString("hex")}`;
 
@@ -75,7 +81,7 @@ export function blockOf(raw: Buffer, parent: Block | undefined, place: Partial<B
   const bits = raw.readUInt32LE(72);
   const block = {
     raw,
-    hash: explorerOrder(hash256(raw)),
+    hash: explorerOrder(wireHashOf(raw, place.rules ?? parent?.rules)),
     version: raw.readInt32LE(0),
     time: raw.readUInt32LE(68),
     bits,

@@ -1,6 +1,6 @@
 // One face for both relays, so that one suite runs against each.
 import { expect } from "chai";
-import { abiOf, Contract, deploy, expectSame, Revert } from "./evm.ts";
+import { abiOf, Contract, deploy, deployWithCheapHash, expectSame, Revert } from "./evm.ts";
 import { ancestorAt, chainFrom, commonAncestor, hex, lastEleven, type Block } from "./model.ts";
 
 export const KINDS = ["BtcRelay", "BtcRelayLite"] as const;
@@ -20,6 +20,8 @@ export const checkpointOf = (block: Block) => ({
 
 export const tipOf = ({ hash, height, time, bits, chainWork }: Block) => ({ hash, height, time, bits, chainWork });
 
+export const anchorOf = ({ hash, chainWork }: Block) => [`0x${hash.slice(-32)}`, chainWork];
+
 export function describeBothRelays(title: string, body: (kind: Kind) => void) {
   for (const kind of KINDS) describe(`${kind}: ${title}`, () => body(kind));
 }
@@ -29,7 +31,8 @@ const withoutClassicCalls = (abi) => abi.filter(({ inputs }) => !inputs?.some(({
 
 export async function deployRelay(kind: Kind, start: Block, confirmations = 1, checkpoint = {}): Promise<Relay> {
   const name = start.rules.easy ? `Easy${kind}` : kind;
-  const { address } = await deploy(name, start.rules.network, { ...checkpointOf(start), ...checkpoint }, confirmations);
+  const args = [start.rules.network, { ...checkpointOf(start), ...checkpoint }, confirmations];
+  const { address } = await (start.rules.cheap ? deployWithCheapHash : deploy)(name, ...args);
   const abi = await abiOf(kind);
   const isFunction = ({ type }) => type === "function";
   return new Relay(
@@ -61,6 +64,15 @@ export class Relay extends Contract {
   /** Sends a branch, whose first block's parent is on the main chain, the way that this relay takes forks. */
   submitBranch(blocks: Block[]) {
     return this.isLite ? this.send("submitFork", ...this.forkArguments(blocks)) : this.submit(blocks);
+  }
+
+  /** The lite relay's first piece of a fork, which replays from an anchor to the last of `blocks`. */
+  beginFork(blocks: Block[], anchorHeight?: number) {
+    return this.send("beginFork", ...this.forkArguments(blocks, anchorHeight));
+  }
+
+  extendFork(blocks: Block[]) {
+    return this.send("extendFork", headersOf(blocks));
   }
 
   /** Makes `tip` the relay's tip in place of `oldTip`, to the end of the reorg. */
@@ -121,6 +133,13 @@ export class Relay extends Contract {
         `hash ${height}`,
       );
     });
+  }
+
+  /** Each of the lite relay's anchors is that of the chain that ends in `tip`. */
+  async expectAnchors(tip: Block) {
+    const anchors = chainFrom(this.start.height, tip).filter(({ height }) => height === this.anchorAtOrBelow(height));
+    const heights = anchors.map(({ height }) => [height]);
+    expectSame(await this.readAll("getAnchor", heights), anchors.map(anchorOf), "anchors");
   }
 
   /** No block of a branch verifies: alone or with its descendants, at its own height or one that shares its slot. */
