@@ -111,7 +111,7 @@ class BitcoindSource implements BitcoinSource {
       // A node that is catching up has not seen the transaction's block yet, whatever its index.
       const status = await unlessSourceFails(this.getStatus());
       const hasBlock = height !== undefined && height <= (status?.blocks ?? 0);
-      throw (!hasBlock && syncProblem({ ...status, name: this.name })) || error;
+      throw (!hasBlock && syncProblem({ ...status, name: this.name }, `it cannot find ${txid} yet`)) || error;
     }
   }
 

@@ -36,14 +36,14 @@ async function readReport(source: BitcoinSource, options?: StatusOptions): Promi
 }
 
 /** Says so if the source's node has not caught up with its network. */
-export function syncProblem(status: SourceStatus & { name: string }): SourceError | undefined {
+export function syncProblem(status: SourceStatus & { name: string }, consequence?: string): SourceError | undefined {
   const { name, initialDownload, blocks, headers } = status;
   const behind = blocks === undefined || headers === undefined ? 0 : headers - blocks;
   if (!initialDownload && behind <= MAX_BLOCKS_BEHIND) return undefined;
 
   const state = initialDownload ? "is still in its initial block download" : "is still catching up";
   const progress = blocks === undefined ? "" : `, at block ${blocks}${behind > 0 ? ` of ${headers}` : ""}`;
-  return new SourceError("starting", name, state + progress, {
+  return new SourceError("starting", name, state + progress + (consequence ? `, so ${consequence}` : ""), {
     hint: `Wait until it has caught up, or use another source.${behind > 0 ? "" : " On regtest, mine a block."}`,
   });
 }
