@@ -19,7 +19,8 @@ export { type SyncProgress, syncRelay, type SyncRelayParameters, type SyncRelayR
 export { verifyTx, type VerifyTxParameters, type VerifyTxResult } from "./evm/actions/verify-tx.ts";
 export { verifyWitness, type VerifyWitnessParameters, type VerifyWitnessResult } from "./evm/actions/verify-witness.ts";
 export type { Relation } from "./evm/sync/compare-chains.ts";
-export type { Send, SendRequest } from "./evm/sender/send.ts";
+export { createSend, type CreateSendOptions } from "./evm/sender/create-send.ts";
+export type { Send, SendGuard, SendRequest } from "./evm/sender/send.ts";
 
 // Header requests.
 export {
@@ -112,6 +113,9 @@ export {
   RelayNotFoundError,
   TargetRevertedError,
   TransactionRevertedError,
+  type TransactionLimit,
   TransactionTooLargeError,
+  TransactionUnconfirmedError,
+  UnsupportedChainError,
 } from "./evm/errors.ts";
 export { SourceError, type SourceErrorKind } from "./sources/errors.ts";

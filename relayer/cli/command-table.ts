@@ -20,6 +20,11 @@ export interface CommandSpec {
 
 export const GLOBAL_FLAGS: FlagSpec[] = [
   { flag: "--rpc <url>", help: "the EVM node" },
+  {
+    flag: "--fallback-rpc <url>",
+    help: "a further node of that chain, for when it fails; repeatable",
+    repeatable: true,
+  },
   { flag: "--relay <address>", help: "the relay contract" },
   { flag: "--source <url>", help: "where to read Bitcoin from; repeatable", repeatable: true },
   {
@@ -85,6 +90,7 @@ export const COMMANDS: CommandSpec[] = [
       { flag: "--height <n>", help: "of the checkpoint (default: 12 below the tip, 144 on test networks)" },
       { flag: "--confirmations <n>", help: "the depth at which relayTx delivers (default: 6)" },
       { flag: "--chain-work <work>", help: "at the checkpoint, for a source that does not give it" },
+      MAX_FEE,
     ],
     load: () => import("./commands/deploy.ts"),
   },
@@ -95,6 +101,7 @@ export const COMMANDS: CommandSpec[] = [
       { flag: "--to <height>", help: "send no header above this height" },
       { flag: "--dry-run", help: "check the headers and send nothing; needs no key" },
       MAX_BATCH,
+      MAX_FEE,
     ],
     load: () => import("./commands/sync.ts"),
   },
@@ -190,13 +197,16 @@ export const COMMANDS: CommandSpec[] = [
   {
     usage: "relay <txid>",
     help: "prove a transaction and deliver it to a contract",
-    flags: [{ flag: "--target <address>", help: "the contract that receives it", required: true }, TX_HEIGHT],
+    flags: [{ flag: "--target <address>", help: "the contract that receives it", required: true }, TX_HEIGHT, MAX_FEE],
     load: () => import("./commands/relay.ts"),
   },
   {
     usage: "deploy-requests",
     help: "deploy HeaderRequests, which pays relayers, over the relay",
-    flags: [{ flag: "--refund-delay <seconds>", help: "how long a reward stays locked (default: 604800, a week)" }],
+    flags: [
+      { flag: "--refund-delay <seconds>", help: "how long a reward stays locked (default: 604800, a week)" },
+      MAX_FEE,
+    ],
     load: () => import("./commands/requests/deploy.ts"),
   },
   {
@@ -205,6 +215,7 @@ export const COMMANDS: CommandSpec[] = [
     flags: [
       REQUESTS,
       { flag: "--reward <amount>", help: "in the chain's coin, or as 500gwei or 1wei (default: none)" },
+      MAX_FEE,
     ],
     load: () => import("./commands/requests/request.ts"),
   },
@@ -228,7 +239,7 @@ export const COMMANDS: CommandSpec[] = [
   {
     usage: "refund <height> <field>",
     help: "take back the reward of your own unanswered header request",
-    flags: [REQUESTS],
+    flags: [REQUESTS, MAX_FEE],
     load: () => import("./commands/requests/refund.ts"),
   },
   {

@@ -1,9 +1,12 @@
-import { type Account, type Client, createClient, http, type HttpTransport } from "viem";
+import { type Account, type Client, createClient, type Transport } from "viem";
 import { UsageError } from "../common/errors.ts";
 import { secretsOfUrl } from "../common/redact.ts";
 import { sleep, withAnySignal } from "../common/retry.ts";
 import { messageOf } from "../common/text.ts";
+import { describeNodeEvent, failover, type NodeEvent } from "../evm/node/failover.ts";
 import { getRelayInfo, type RelayInfo } from "../evm/relay/get-relay-info.ts";
+import { createSendWith } from "../evm/sender/create-send.ts";
+import type { Send } from "../evm/sender/send.ts";
 import type { OpenSourcesOptions } from "../sources/open.ts";
 import { secretsOfHeaders } from "../sources/request-headers.ts";
 import type { BitcoinSource } from "../sources/source.ts";
@@ -11,6 +14,7 @@ import { findSyncProblems } from "../sources/status.ts";
 import { loadAccount } from "./account.ts";
 import type { Environment, Flags, Host } from "./host.ts";
 import type { Output } from "./output.ts";
+import { reportSending } from "./sending.ts";
 import { flagName, type SettingName, type Settings } from "./setting-table.ts";
 import { requireSetting } from "./settings.ts";
 import { parseValue, type ValueType } from "./values.ts";
@@ -24,7 +28,7 @@ export interface SourceOptions extends OpenSourcesOptions {
   warnIfSyncing?: boolean;
 }
 
-export type Wallet = Client<HttpTransport, undefined, Account>;
+export type Wallet = Client<Transport, undefined, Account>;
 
 export interface ContextParameters {
   args: readonly string[];
@@ -48,8 +52,11 @@ export class Context {
   readonly stderr: Host["stderr"];
   /** Keys, passwords and URL tokens, for `scrub`. A keystore's join them once it is open. */
   readonly secrets: string[];
+  /** Told when the client moves to another of the EVM nodes. */
+  onNodeEvent = (event: NodeEvent): void => this.output.warn(describeNodeEvent(event));
   readonly #cleanUps: (() => unknown)[] = [];
   readonly #closing = new AbortController();
+  #client: Client<Transport, undefined, undefined> | undefined;
   #source: Promise<BitcoinSource> | undefined;
 
   constructor({ args, flags, env, settings, output, stderr, secrets }: ContextParameters) {
@@ -60,7 +67,7 @@ export class Context {
     this.output = output;
     this.stderr = stderr;
     this.secrets = secrets;
-    const urls = [settings.rpc ?? [], settings.signer ?? [], settings.source ?? []]
+    const urls = [settings.rpc ?? [], settings.fallbackRpc ?? [], settings.signer ?? [], settings.source ?? []]
       .flat()
       .filter((url) => URL.canParse(url));
     secrets.push(...urls.flatMap(secretsOfUrl), ...secretsOfHeaders(settings.sourceHeader));
@@ -78,17 +85,30 @@ export class Context {
   }
 
   /** A client that only reads. */
-  getClient(): Client<HttpTransport, undefined, undefined> {
-    return createClient(this.#clientConfig());
+  getClient(): Client<Transport, undefined, undefined> {
+    return (this.#client ??= this.#openClient());
   }
 
-  /** A client that signs. */
+  /** A client that signs. It shares the transport, and so what is known of the node. */
   async getWallet(): Promise<Wallet> {
-    const config = this.#clientConfig();
+    const client = this.getClient();
     const { env, settings, flags, secrets } = this;
     const onSecret = (secret: string): void => void secrets.push(secret);
     const account = await loadAccount({ env, settings, flags, onSecret, signal: this.#closing.signal });
-    return createClient({ ...config, account });
+    return { ...client, account } as unknown as Wallet;
+  }
+
+  /** For the `send` of an action. It obeys `--max-fee`, and names a transaction that takes its time. */
+  getSend(wallet: Wallet): Send {
+    const { maxFee: maxFeePerGas, replaceAfter: replaceAfterMs } = this.settings;
+    const report = reportSending(this.output);
+    this.defer(() => report.end());
+    return createSendWith(wallet, {
+      maxFeePerGas,
+      replaceAfterMs,
+      strangers: "waitThenQueue",
+      onEvent: report.onEvent,
+    });
   }
 
   /** All the `--source`s as one. The first call's options count. */
@@ -136,13 +156,17 @@ export class Context {
     this.#closing.abort();
   }
 
-  #clientConfig(): { transport: HttpTransport; ccipRead: false; cacheTime: number } {
-    const { timeout = RPC_TIMEOUT_MS } = this.settings;
-    // A call that hangs must not keep the process alive once the command has ended.
-    const fetchOptions = { signal: this.#closing.signal };
-    const transport = http(this.require("rpc"), { timeout, retryCount: 2, fetchOptions });
+  #openClient(): Client<Transport, undefined, undefined> {
+    const { timeout: timeoutMs = RPC_TIMEOUT_MS, fallbackRpc = [] } = this.settings;
+    const rpc = this.require("rpc");
+    const transport = failover([rpc, ...new Set(fallbackRpc.filter((url) => url !== rpc))], {
+      timeoutMs,
+      // A call that hangs must not keep the process alive once the command has ended.
+      signal: this.#closing.signal,
+      onEvent: (event) => (this.#closing.signal.aborted ? undefined : this.onNodeEvent(event)),
+    });
     // With CCIP-Read on, a contract's revert could make this process fetch any URL.
-    return { transport, ccipRead: false, cacheTime: 0 };
+    return createClient({ transport, ccipRead: false, cacheTime: 0 });
   }
 
   async #openSource({ warnIfSyncing = true, ...options }: SourceOptions): Promise<BitcoinSource> {

@@ -13,9 +13,15 @@ export function counted(count: number, noun: string): string {
 }
 
 /** The fee is in the chain's own coin, which has no one name. */
-export function formatCost({ gasUsed, fee }: Cost): string {
-  const coins = Number(formatEther(fee)).toLocaleString("en-US", { maximumSignificantDigits: 3 });
-  return `${grouped(gasUsed)} gas, fee ${coins}`;
+export function formatCost({ gasUsed, fee, dataFee }: Cost): string {
+  const coins = (wei: bigint): string =>
+    Number(formatEther(wei)).toLocaleString("en-US", { maximumSignificantDigits: 3 });
+  return `${grouped(gasUsed)} gas, fee ${coins(fee)}${dataFee > 0n ? ` and ${coins(dataFee)} for data` : ""}`;
+}
+
+/** The keys of a cost in `--json`. */
+export function costJson({ gasUsed, fee, dataFee }: Cost): object {
+  return { gasUsed: Number(gasUsed), fee, dataFee };
 }
 
 export function formatTime(seconds: number): string {

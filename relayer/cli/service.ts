@@ -1,7 +1,6 @@
 // What `run`, `retry` and `status` share of the relayer's set-up.
 import type { Client } from "viem";
-import { getChainId } from "viem/actions";
-import { explained } from "../evm/errors.ts";
+import { readChainId } from "../evm/node/reads.ts";
 import type { RelayInfo } from "../evm/relay/get-relay-info.ts";
 import { type RelayerSettings, withDefaults } from "../service/settings.ts";
 import { DEFAULT_STATE_FILE, type RelayIdentity } from "../service/state/state-file.ts";
@@ -24,5 +23,5 @@ export function statePath(settings: Settings): string {
 }
 
 export async function identify(client: Client, { address, checkpoint }: RelayInfo): Promise<RelayIdentity> {
-  return { chainId: await explained(client, getChainId(client)), address, checkpoint: checkpoint.hash };
+  return { chainId: await readChainId(client), address, checkpoint: checkpoint.hash };
 }

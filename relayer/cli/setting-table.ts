@@ -46,6 +46,13 @@ function asSource(url: string, folder: string): string {
 /** Every setting, under its flag's name in camel case. A command applies its own defaults. */
 export const SETTINGS = {
   rpc: { key: "rpc", env: "BTC_RELAY_RPC", type: httpUrl },
+  fallbackRpc: {
+    key: "fallback-rpc",
+    env: "BTC_RELAY_FALLBACK_RPC",
+    type: list(httpUrl),
+    repeatable: true,
+    separator: BEFORE_URL,
+  },
   relay: { key: "relay", env: "BTC_RELAY_ADDRESS", type: address },
   source: {
     key: "source",

@@ -2,19 +2,14 @@
 import { UsageError } from "../common/errors.ts";
 import { FileError } from "../common/files.ts";
 import { sleep } from "../common/retry.ts";
-import { messageOf } from "../common/text.ts";
 import { EvmError, RelayNotFoundError } from "../evm/errors.ts";
 import { RequestsNotFoundError } from "../evm/requests/get-requests-info.ts";
-import { httpStatus, isTurnedAway, nodeMessage } from "../evm/node/errors.ts";
+import { suggestsWrongUrl } from "../evm/node/errors.ts";
 import { StateFileError } from "../service/state/state-file.ts";
 import { isSourceError } from "../sources/errors.ts";
 
 const DOUBT_TRIES = 3;
 const DOUBT_PAUSE_MS = 250;
-/** Request Timeout and Too Many Requests. */
-const PASSING_STATUSES = [408, 429];
-const EVM_MISTAKE =
-  /method .*(not found|does not exist|not available)|unauthori[sz]ed|authenticat|invalid (api.?key|project)/i;
 
 /**
  * Calls `connect` until it succeeds, and throws what shows a mistake. `undefined` if `signal` aborts first.
@@ -48,6 +43,5 @@ function isMistake(error: unknown): boolean {
 function looksLikeMistake(error: unknown): boolean {
   if (error instanceof RelayNotFoundError || error instanceof RequestsNotFoundError) return true;
   if (!(error instanceof EvmError)) return isSourceError(error, "invalid", "unsupported", "not-found");
-  if (isTurnedAway(error)) return !PASSING_STATUSES.includes(httpStatus(error) ?? 0);
-  return EVM_MISTAKE.test(nodeMessage(error) ?? "") || /malformed reply|not answer with JSON/.test(messageOf(error));
+  return suggestsWrongUrl(error);
 }

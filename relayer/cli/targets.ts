@@ -1,8 +1,7 @@
 // A target is typed by hand, and whatever is delivered to a wrong one is paid for in vain.
 import type { Address, Client } from "viem";
-import { getCode } from "viem/actions";
 import { UsageError } from "../common/errors.ts";
-import { explained } from "../evm/errors.ts";
+import { readCode } from "../evm/node/reads.ts";
 import type { TypedTarget } from "./values.ts";
 
 /** How many targets are looked up at once. */
@@ -12,8 +11,7 @@ const CONCURRENCY = 8;
 export async function findEmptyTargets(client: Client, typed: readonly TypedTarget[]): Promise<TypedTarget[]> {
   const failing = new Set(typed.filter(({ checksumFails }) => checksumFails).map(({ target }) => target));
   const targets = [...new Set([...failing, ...typed.map(({ target }) => target)])];
-  const isEmpty = async (address: Address): Promise<boolean> =>
-    !(await explained(client, getCode(client, { address })));
+  const isEmpty = async (address: Address): Promise<boolean> => (await readCode(client, address)) === "0x";
 
   const empty: TypedTarget[] = [];
   for (let i = 0; i < targets.length; i += CONCURRENCY) {

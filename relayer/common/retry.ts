@@ -67,3 +67,11 @@ export async function retry<T>(task: () => Promise<T>, options: RetryOptions): P
     }
   }
 }
+
+/** The wait that a `Retry-After` header asks for, in seconds or as a date. */
+export function retryAfterMs(header: string | null | undefined): number | undefined {
+  if (!header) return undefined;
+  if (/^\d+$/.test(header)) return Number(header) * 1000;
+  const time = header.endsWith("GMT") ? Date.parse(header) : NaN;
+  return Number.isNaN(time) ? undefined : Math.max(0, time - Date.now());
+}

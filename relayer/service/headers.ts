@@ -34,8 +34,8 @@ export function createHeaderTask(runtime: Runtime): (round: Round) => Promise<vo
     return left > 0 && (await readBlockRef(source, relayTip.height)).hash === relayTip.hash ? left : 0;
   }
 
-  function onProgress({ step, submitted, height, gasUsed, fee, reorg, transactionHash }: SyncProgress): void {
-    const cost = { gasUsed: Number(gasUsed), feeWei: String(fee), transactionHash };
+  function onProgress({ step, submitted, height, gasUsed, fee, dataFee, reorg, transactionHash }: SyncProgress): void {
+    const cost = { gasUsed: Number(gasUsed), feeWei: String(fee), dataFeeWei: String(dataFee), transactionHash };
     metrics.headers.inc(submitted);
     if (step === "headers") logger.info({ count: submitted, height, ...cost }, "submitted headers");
     else logger.info(cost, step === "lost-race" ? "another relayer came first" : "continued a deep reorg");

@@ -46,6 +46,8 @@ export interface Readings {
   relayTipTime?: number;
   sourceHeight?: number;
   balance?: bigint;
+  /** Which EVM node is in use, counted from 0. */
+  evmNode?: number;
   /** When both tips were last read, in Unix milliseconds. */
   readAt?: number;
   /** Rounds in a row in which a tip could not be read. */

@@ -7,6 +7,9 @@ export interface Metrics {
   transactions: Counter<"event">;
   gasUsed: Counter;
   feesPaid: Counter;
+  dataFeesPaid: Counter;
+  cancellations: Counter;
+  failovers: Counter;
   reorgs: Counter<"chain">;
   errors: Counter<"source">;
   disagreements: Counter;
@@ -57,7 +60,10 @@ export function createMetrics(readings: Readings, health: () => Health): Metrics
     headers: counter("headers_submitted", "Headers that this relayer has submitted."),
     transactions: counter("transactions", "What has happened to this relayer's EVM transactions.", "event", ...events),
     gasUsed: counter("gas_used", "Gas that this relayer's transactions have used."),
-    feesPaid: counter("fees_paid_wei", "Fees paid for that gas, without a rollup's data fee."),
+    feesPaid: counter("fees_paid_wei", "All that those transactions have cost, with a rollup's fee for data."),
+    dataFeesPaid: counter("data_fees_paid_wei", "The part of that which a rollup charged for data."),
+    cancellations: counter("cancellations", "Empty transactions that have used up a nonce, in the place of another."),
+    failovers: counter("evm_failovers", "Times that the relayer has left an EVM node that failed or fell behind."),
     reorgs: counter("reorgs", "Reorgs that the relayer has noticed.", "chain", "bitcoin", "evm"),
     errors: counter("errors", "Failures, by where they arose.", "source", "evm", "target", "relayer"),
     disagreements: counter("source_disagreements", "Times that the Bitcoin sources have contradicted each other."),
@@ -73,6 +79,7 @@ export function createMetrics(readings: Readings, health: () => Health): Metrics
   gauge("lag_blocks", "How far the relay is behind the source.", () => lagOf(readings));
   gauge("tip_age_seconds", "Time since the timestamp of the relay's tip.", () => secondsSince(readings.relayTipTime));
   gauge("balance_wei", "Balance of the relayer's wallet.", () => readings.balance);
+  gauge("evm_node", "The EVM node in use: 0 is --rpc, and 1 the first --fallback-rpc.", () => readings.evmNode ?? 0);
   gauge("healthy", "1 if /healthz passes, else 0.", () => Number(health().healthy));
   gauge("payments_waiting", "Payments that are found but not delivered.", () => metrics.readPayments().waiting);
   gauge("payments_parked", "Payments that need `btc-relay retry`.", () => metrics.readPayments().parked);

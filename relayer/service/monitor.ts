@@ -2,7 +2,9 @@ import type { Logger } from "pino";
 import type { Client } from "viem";
 import { BtcRelayError } from "../common/errors.ts";
 import { messageOf } from "../common/text.ts";
-import { EvmError, explainEvmError } from "../evm/errors.ts";
+import { EvmError } from "../evm/errors.ts";
+import { explainEvmError } from "../evm/node/errors.ts";
+import { describeNodeEvent, type NodeEvent } from "../evm/node/failover.ts";
 import { isSourceError } from "../sources/errors.ts";
 import type { CombineOptions } from "../sources/multi.ts";
 import { checkHealth, type Health, type Readings } from "./health.ts";
@@ -17,6 +19,8 @@ export interface Monitor {
   health(): Health;
   /** Logs a failure that the relayer will outlive, and counts it against its source. */
   reportError(error: unknown, fields?: object): void;
+  /** For `failover`. */
+  onNodeEvent: (event: NodeEvent) => void;
   /** For `openSources`. */
   sourceCallbacks: Pick<CombineOptions, "onError" | "onDisagreement">;
 }
@@ -46,6 +50,13 @@ export function createMonitor(client: Client, logger: Logger, settings: RelayerS
     logger.error({ ...fields, source, ...detail }, messageOf(error));
   }
 
+  function onNodeEvent(event: NodeEvent): void {
+    const isBack = event.type === "switched" && event.reason === "recovered";
+    if (event.type === "switched") readings.evmNode = event.index;
+    if (event.type === "switched" && !isBack) metrics.failovers.inc();
+    logger[isBack ? "info" : "warn"]({ source: "evm" }, describeNodeEvent(event));
+  }
+
   const sourceCallbacks: Monitor["sourceCallbacks"] = {
     onError(error, source) {
       counted.add(Object(error) as object);
@@ -59,5 +70,5 @@ export function createMonitor(client: Client, logger: Logger, settings: RelayerS
       logger.warn(fields, message);
     },
   };
-  return { logger, metrics, readings, health, reportError, sourceCallbacks };
+  return { logger, metrics, readings, health, reportError, onNodeEvent, sourceCallbacks };
 }

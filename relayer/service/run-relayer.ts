@@ -1,6 +1,6 @@
 import { formatEther } from "viem";
-import { getBalance } from "viem/actions";
 import { sleep } from "../common/retry.ts";
+import { readBalance } from "../evm/node/reads.ts";
 import { createHeaderTask } from "./headers.ts";
 import type { Job, JobRunner, Round } from "./job.ts";
 import type { Runtime } from "./runtime.ts";
@@ -60,6 +60,7 @@ async function loop(runtime: Runtime, runners: readonly [string, JobRunner][]): 
   ];
 
   for (let index = 0; !signal.aborted;) {
+    const wake = runtime.nextWake();
     const read = await tips.read();
     if (read === undefined) {
       await sleep(failureDelay(monitor.readings.failedReads, settings.pollMs), signal);
@@ -74,18 +75,18 @@ async function loop(runtime: Runtime, runners: readonly [string, JobRunner][]): 
       await step(round);
       if (own.mined > mined && !signal.aborted) await tips.refresh(round);
     }
-    await tips.waitForBlock(round.sourceTip, Math.min(nextRoundAt, Date.now() + settings.pollMs));
+    await tips.waitForBlock(round.sourceTip, Math.min(nextRoundAt, Date.now() + settings.pollMs), wake);
   }
 }
 
-/** Reads the balance in even rounds. The payments job has the odd ones, so an idle round makes two EVM calls at most. */
+/** Reads the balance in even rounds. The jobs have the odd ones, so an idle round makes two EVM calls at most. */
 function createBalanceTask({ client, settings, monitor }: Runtime): (round: Round) => Promise<void> {
   const { logger, readings } = monitor;
   const { address } = client.account;
   return async ({ index }) => {
     if (index % 2 === 1 && readings.balance !== undefined) return;
     const wasLow = readings.balance !== undefined && readings.balance < settings.minBalance;
-    readings.balance = await getBalance(client, { address });
+    readings.balance = await readBalance(client, address, { hasty: true });
     if (readings.balance < settings.minBalance && !wasLow) {
       logger.warn({ account: address, balance: formatEther(readings.balance) }, "the wallet is nearly empty");
     }

@@ -1,4 +1,5 @@
 import { parseEther } from "viem";
+import { DEFAULT_REPLACE_AFTER_MS } from "../evm/sender/create-send.ts";
 
 /** How the relayer behaves. Times are in milliseconds. */
 export interface RelayerSettings {
@@ -39,7 +40,7 @@ export function withDefaults(given: GivenSettings): RelayerSettings {
     maxBatch: given.maxBatch,
     standbyMs: given.standbyMs ?? 0,
     maxFee: given.maxFee,
-    replaceAfterMs: given.replaceAfterMs ?? 30_000,
+    replaceAfterMs: given.replaceAfterMs ?? DEFAULT_REPLACE_AFTER_MS,
     targetGas: given.targetGas ?? 1_000_000n,
     attempts: given.attempts ?? 5,
     retryDelayMs: given.retryDelayMs ?? 6 * pollMs,

@@ -1,6 +1,7 @@
 import { headerHash } from "../bitcoin/header.ts";
 import type { BlockRef } from "../bitcoin/types.ts";
-import { sleep } from "../common/retry.ts";
+import { sleep, withAnySignal } from "../common/retry.ts";
+import { readHeadNumber } from "../evm/node/head.ts";
 import { readTip, type RelayTip } from "../evm/relay/read-relay.ts";
 import type { Round } from "./job.ts";
 import type { Runtime } from "./runtime.ts";
@@ -9,12 +10,12 @@ type Tips = Pick<Round, "relayTip" | "sourceTip" | "rivalMovedTip">;
 
 /** Follows the tips of both chains for the loop, the health check and the count of reorgs. */
 export interface TipReader {
-  /** One EVM call. `undefined` if either chain cannot be read, which it has reported. */
+  /** One EVM call while the relay's tip stays. `undefined` if either chain cannot be read, which it has reported. */
   read(): Promise<Tips | undefined>;
   /** Reads the relay's tip into `round` again, after a transaction. */
   refresh(round: Round): Promise<void>;
-  /** Returns when the source has a new tip, or at `deadline`. It makes no EVM call. */
-  waitForBlock(known: BlockRef, deadline: number): Promise<void>;
+  /** Returns when the source has a new tip, at `deadline`, or once `wake` aborts. It makes no EVM call. */
+  waitForBlock(known: BlockRef, deadline: number, wake: AbortSignal): Promise<void>;
 }
 
 /** After a source has woken the relayer for nothing. */
@@ -27,8 +28,14 @@ export function createTipReader({ client, relay, source, sender, own, monitor, s
   /** Kept until a round has been told. */
   let rivalMovedTip = false;
 
+  /** A hasty read can show that nothing has changed. Any change is believed only at the head, as the node may lag. */
+  async function pollRelay(): Promise<RelayTip> {
+    const known = relayTip;
+    return known && (await readTip(client, relay, { hasty: true })).hash === known.hash ? known : readRelay();
+  }
+
   async function readRelay(): Promise<RelayTip> {
-    const tip = await readTip(client, relay);
+    const tip = await readTip(client, relay, { blockNumber: await readHeadNumber(client) });
     if (relayTip !== undefined && tip.hash !== relayTip.hash) {
       await sender.settle();
       if (tip.chainWork < relayTip.chainWork) {
@@ -69,7 +76,7 @@ export function createTipReader({ client, relay, source, sender, own, monitor, s
   return {
     async read() {
       // The relay goes first: a rival cannot then have given it a block that is missing from the source's tip.
-      const onRelay = await readRelay().catch(report);
+      const onRelay = await pollRelay().catch(report);
       const onSource = await readSource().catch(report);
       if (onRelay === undefined || onSource === undefined) {
         readings.failedReads++;
@@ -88,18 +95,19 @@ export function createTipReader({ client, relay, source, sender, own, monitor, s
       round.rivalMovedTip ||= rivalMovedTip;
     },
 
-    async waitForBlock(known, deadline) {
-      const left = (): number => (signal.aborted ? 0 : deadline - Date.now());
-      try {
-        while (left() > 0) {
-          await source.waitForBlock(known, left(), signal);
-          if (left() <= 0 || (await source.getTip()).hash !== known.hash) return;
-          await sleep(Math.min(left(), FALSE_ALARM_PAUSE_MS), signal);
+    waitForBlock: (known, deadline, wake) =>
+      withAnySignal([signal, wake], async (over) => {
+        const left = (): number => (over.aborted ? 0 : deadline - Date.now());
+        try {
+          while (left() > 0) {
+            await source.waitForBlock(known, left(), over);
+            if (left() <= 0 || (await source.getTip()).hash !== known.hash) return;
+            await sleep(Math.min(left(), FALSE_ALARM_PAUSE_MS), over);
+          }
+        } catch {
+          // The next round reports a source that is down.
+          await sleep(left(), over);
         }
-      } catch {
-        // The next round reports a source that is down.
-        await sleep(left(), signal);
-      }
-    },
+      }),
   };
 }

@@ -1,6 +1,6 @@
 import { concatBytes } from "../bitcoin/bytes.ts";
 import { percentDecode, redactUrl, scrub, secretsOfUrl } from "../common/redact.ts";
-import { sleep } from "../common/retry.ts";
+import { retryAfterMs, sleep } from "../common/retry.ts";
 import { printable } from "../common/text.ts";
 import { SourceError } from "./errors.ts";
 import { secretsOfHeaders, type SourceHeader } from "./request-headers.ts";
@@ -89,7 +89,7 @@ export function createHttpClient(url: URL, options: HttpClientOptions = {}): Htt
         const { retryAfter, ...reply } = await exchange(request, stop);
         if (reply.status !== 429) return reply;
 
-        const asked = parseRetryAfter(retryAfter) ?? FIRST_PAUSE_MS * 2 ** attempt;
+        const asked = retryAfterMs(retryAfter) ?? FIRST_PAUSE_MS * 2 ** attempt;
         pausedUntil = Math.max(pausedUntil, Date.now() + Math.min(asked, MAX_SILENCE_MS));
       }
     } catch (error) {
@@ -201,13 +201,6 @@ async function readBody(response: Response, limit: number): Promise<Uint8Array> 
     }
   }
   return concatBytes(chunks);
-}
-
-/** Seconds or an HTTP date, as milliseconds from now. */
-function parseRetryAfter(value: string): number | undefined {
-  if (/^\d+$/.test(value)) return Number(value) * 1000;
-  const time = value.endsWith("GMT") ? Date.parse(value) : NaN;
-  return Number.isNaN(time) ? undefined : Math.max(0, time - Date.now());
 }
 
 /** An HTML page's title, or else its words. */

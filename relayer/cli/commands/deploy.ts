@@ -2,7 +2,7 @@ import { deployRelay, safeCheckpointDepth } from "../../evm/actions/deploy-relay
 import { RELAY_KINDS } from "../../evm/relay/get-relay-info.ts";
 import { MAX_HEADERS } from "../../evm/sync/plan-transaction.ts";
 import type { Context } from "../context.ts";
-import { counted, formatCost, grouped, table } from "../format.ts";
+import { costJson, counted, formatCost, grouped, table } from "../format.ts";
 import { height as blockHeight, integer, oneOf, valueType } from "../values.ts";
 
 /** Bitcoin Core prints `chainwork` as 64 hex digits with no `0x`. */
@@ -22,9 +22,14 @@ export async function run(context: Context): Promise<void> {
   const wallet = await context.getWallet();
   const source = await context.getSource({ warnIfSyncing: false });
   const sourceTip = await source.getTip();
-  const relay = await deployRelay(wallet, { source, network: settings.network, ...options });
+  const relay = await deployRelay(wallet, {
+    source,
+    network: settings.network,
+    ...options,
+    send: context.getSend(wallet),
+  });
 
-  const { address, kind, network, requiredConfirmations, countsFromCheckpoint, transactionHash, gasUsed, fee } = relay;
+  const { address, kind, network, requiredConfirmations, countsFromCheckpoint, transactionHash } = relay;
   const { height, hash, chainWork } = relay.checkpoint;
   if (countsFromCheckpoint) {
     output.warn("the source gives no chain work, so the relay counts from its checkpoint; --chain-work sets it");
@@ -47,7 +52,7 @@ export async function run(context: Context): Promise<void> {
 
   const details = { kind, network, requiredConfirmations, chainWork, countsFromCheckpoint };
   output.result(
-    { address, height, hash, ...details, transactionHash, gasUsed: Number(gasUsed), fee },
+    { address, height, hash, ...details, transactionHash, ...costJson(relay) },
     table([
       ["relay", `${address} (${kind}, ${network})`],
       ["checkpoint", `${height} ${hash}`],

@@ -2,7 +2,7 @@ import { paymentLedgerAbi } from "../../evm/generated/PaymentLedger.ts";
 import { proveTx } from "../../evm/actions/prove-tx.ts";
 import { relayTx } from "../../evm/actions/relay-tx.ts";
 import type { Context } from "../context.ts";
-import { formatCost, table } from "../format.ts";
+import { costJson, formatCost, table } from "../format.ts";
 import { checkTargets } from "../targets.ts";
 import { hash, height as blockHeight, parseValue, typedTarget } from "../values.ts";
 
@@ -17,11 +17,17 @@ export async function run(context: Context): Promise<void> {
 
   const proven = await proveTx(wallet, { relay, source, txid, height });
   // The example's ABI has the errors of BitcoinTxReceiver, which most targets inherit.
-  const relayed = await relayTx(wallet, { relay, ...proven, target, targetAbi: paymentLedgerAbi });
+  const relayed = await relayTx(wallet, {
+    relay,
+    ...proven,
+    target,
+    targetAbi: paymentLedgerAbi,
+    send: context.getSend(wallet),
+  });
 
-  const { transactionHash, result, gasUsed, fee } = relayed;
+  const { transactionHash, result } = relayed;
   context.output.result(
-    { txid, transactionHash, target, result, gasUsed: Number(gasUsed), fee },
+    { txid, transactionHash, target, result, ...costJson(relayed) },
     table([
       ["txid", txid],
       ["target", `${target} returned ${result}`],

@@ -1,7 +1,7 @@
 import { BtcRelayError } from "../../common/errors.ts";
 import { sleep } from "../../common/retry.ts";
 import { printable } from "../../common/text.ts";
-import { explainEvmError } from "../../evm/errors.ts";
+import { explainEvmError } from "../../evm/node/errors.ts";
 import { SendPostponedError } from "../../evm/sender/sender.ts";
 import { createLogger } from "../../service/logger.ts";
 import { createMonitor } from "../../service/monitor.ts";

@@ -42,6 +42,7 @@ export async function run(context: Context): Promise<void> {
   const style = { format, color: !context.env.NO_COLOR, level: given.logLevel } as const;
   const logger = createLogger({ stream: stderr, ...style, scrub: (text) => scrub(text, secrets) });
   const monitor = createMonitor(client, logger, settings);
+  context.onNodeEvent = monitor.onNodeEvent;
   if (given.from !== undefined && watches.length === 0) logger.warn("--from does nothing without --watch");
   if (given.answerFree && given.requests === undefined) logger.warn("--answer-free does nothing without --requests");
 

@@ -1,30 +1,31 @@
-import { roughGas } from "../../evm/sync/plan-transaction.ts";
 import { syncRelay, type SyncProgress, type SyncRelayResult } from "../../evm/sync/sync-relay.ts";
 import type { Context } from "../context.ts";
-import { counted, describeRelation, formatCost, grouped } from "../format.ts";
+import { costJson, counted, describeRelation, formatCost, grouped } from "../format.ts";
 import { height as blockHeight } from "../values.ts";
 
 export async function run(context: Context): Promise<void> {
   const { output, settings } = context;
   const to = context.flag("to", blockHeight);
   const dryRun = context.flags.dryRun === true;
-  const client = dryRun ? context.getClient() : await context.getWallet();
+  const wallet = dryRun ? undefined : await context.getWallet();
+  const [client, send] = wallet ? [wallet, context.getSend(wallet)] : [context.getClient()];
   const { relay, source } = await context.getRelayAndSource();
 
   const onProgress = (progress: SyncProgress): void => output.progress(describeProgress(progress));
-  const result = await syncRelay(client, { relay, source, to, dryRun, maxBatch: settings.maxBatch, onProgress });
+  const result = await syncRelay(client, { relay, source, to, dryRun, maxBatch: settings.maxBatch, send, onProgress });
 
-  const { height, hash, submitted, lag, relation, early, reorgPending, transactions, gasUsed, fee } = result;
+  const { height, hash, submitted, lag, relation, early, reorgPending, transactions } = result;
   const notes = describeEnding(result, to);
   if (dryRun && lag > 0) {
     const count = early ? Math.max(0, lag - (result.target.height - early.height + 1)) : lag;
-    notes.unshift(`Would send ${counted(count, "header")}, for roughly ${grouped(roughGas(relay.kind, count))} gas.`);
+    const gas = result.estimatedGas === undefined ? "" : `, for roughly ${grouped(result.estimatedGas)} gas`;
+    notes.unshift(`Would send ${counted(count, "header")}${gas}.`);
   }
   for (const note of output.json ? notes : []) output.progress(note);
-  output.result(
-    { height, hash, submitted, lag, relation, early, reorgPending, transactions, gasUsed: Number(gasUsed), fee },
-    [...notes, `The relay is at ${height} ${hash}`],
-  );
+  output.result({ height, hash, submitted, lag, relation, early, reorgPending, transactions, ...costJson(result) }, [
+    ...notes,
+    `The relay is at ${height} ${hash}`,
+  ]);
 }
 
 function describeProgress(progress: SyncProgress): string {

@@ -47,7 +47,15 @@ export interface DeployRelayResult extends RelayInfo, Cost {
  * await syncRelay(client, { relay, source });
  */
 export async function deployRelay(client: Client, parameters: DeployRelayParameters): Promise<DeployRelayResult> {
-  const { source, kind = "full", height, confirmations = DEFAULT_CONFIRMATIONS, chainWork, send } = parameters;
+  const { data, ...relay } = await planRelay(parameters);
+  return { ...(await deployContract(client, { data, send: parameters.send })), ...relay };
+}
+
+/** Reads and checks the checkpoint. `data` is the deployment's, for `deployContract` or `quoteDeployment`. */
+export async function planRelay(
+  parameters: Omit<DeployRelayParameters, "send">,
+): Promise<Omit<RelayInfo, "address"> & { countsFromCheckpoint: boolean; data: Hex }> {
+  const { source, kind = "full", height, confirmations = DEFAULT_CONFIRMATIONS, chainWork } = parameters;
   if (!RELAY_KINDS.includes(kind)) throw new UsageError(`a relay's kind is full or lite, not ${kind}`);
   if (!Number.isSafeInteger(confirmations) || confirmations < 1) {
     throw new UsageError(`a relay must require a whole number of confirmations, at least 1, not ${confirmations}`);
@@ -66,7 +74,7 @@ export async function deployRelay(client: Client, parameters: DeployRelayParamet
       ? encodeDeployData({ abi: btcRelayAbi, bytecode: btcRelayBytecode, args })
       : encodeDeployData({ abi: btcRelayLiteAbi, bytecode: btcRelayLiteBytecode, args });
   return {
-    ...(await deployContract(client, { data, send })),
+    data,
     kind,
     network,
     checkpoint: { height: Number(checkpoint.height), hash, chainWork: checkpoint.chainWork },

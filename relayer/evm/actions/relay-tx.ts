@@ -5,8 +5,8 @@ import type { Hash } from "../../bitcoin/types.ts";
 import { EvmError, isContractError, TargetRevertedError, TransactionTooLargeError } from "../errors.ts";
 import { relayAbi } from "../generated/IBtcRelay.ts";
 import { getRelayInfo, type Relay } from "../relay/get-relay-info.ts";
-import { assertSucceeded, type Cost, costOf, plainSend, type Send } from "../sender/send.ts";
-import { estimateGas, getChainLimits, minGas } from "../sender/simulate.ts";
+import { planCall, sendPlanned } from "../sender/send-call.ts";
+import { type Cost, costOf, type Send } from "../sender/send.ts";
 import { verifyTx } from "./verify-tx.ts";
 
 export interface RelayTxParameters {
@@ -38,21 +38,19 @@ export interface RelayTxResult extends Cost {
  * const { result } = await relayTx(client, { relay, ...(await proveTx(client, { relay, source, txid })), target });
  */
 export async function relayTx(client: Client, parameters: RelayTxParameters): Promise<RelayTxResult> {
-  const { rawTx, proof, target, targetAbi, send = plainSend(client) } = parameters;
+  const { rawTx, proof, target, targetAbi, maxGas, send } = parameters;
   const relay = await getRelayInfo(client, parameters);
   // With the proof known to be good, a revert below is the target's, whatever it is called.
   const { txid } = await verifyTx(client, { relay, rawTx, proof });
 
-  const limits = await getChainLimits(client);
-  const maxGas = minGas(limits.maxGas, parameters.maxGas ?? limits.maxGas);
   const data = encodeFunctionData({ abi: relayAbi, functionName: "relayTx", args: [rawTx, proof, target] });
-  const simulation = { to: relay.address, data, gas: maxGas, abi: targetAbi };
-  const estimate = await estimateGas(client, simulation).catch((error: unknown) => {
-    throw blameTarget(error, target, maxGas);
-  });
+  const planned = await planCall(client, { to: relay.address, data, abi: targetAbi, maxGas }).catch(
+    (error: unknown) => {
+      throw blameTarget(error, target);
+    },
+  );
 
-  const receipt = await send({ to: relay.address, data, gas: minGas(estimate + estimate / 4n, maxGas) });
-  assertSucceeded(receipt);
+  const receipt = await sendPlanned(client, planned, send);
   const { transactionHash } = receipt;
   const logs = receipt.logs.filter(({ address }) => isAddressEqual(address, relay.address));
   // A target may relay another transaction from within, whose event then comes first.
@@ -61,9 +59,12 @@ export async function relayTx(client: Client, parameters: RelayTxParameters): Pr
   return { txid, transactionHash, result: event.args.result, ...costOf(receipt) };
 }
 
-function blameTarget(error: unknown, target: Address, maxGas: bigint): unknown {
+function blameTarget(error: unknown, target: Address): unknown {
   if (error instanceof TransactionTooLargeError) {
-    return new TransactionTooLargeError(`relaying to ${target} needs more than ${maxGas} gas`, { cause: error });
+    return new TransactionTooLargeError(`relaying to ${target} takes too much: ${error.message}`, {
+      limit: error.limit,
+      cause: error,
+    });
   }
   if (!isContractError(error) || error.errorName === "TargetHasNoCode") return error;
   const hint = error.data === "0x" ? "Check that it implements processTransaction(bytes,uint256)." : undefined;

@@ -1,11 +1,11 @@
 import type { Client, Hex } from "viem";
-import { readContract } from "viem/actions";
 import { parseHash } from "../../bitcoin/hash.ts";
 import type { TxProof } from "../../bitcoin/proof.ts";
 import type { Hash } from "../../bitcoin/types.ts";
 import { UsageError } from "../../common/errors.ts";
-import { ContractError, explained, isContractError } from "../errors.ts";
+import { ContractError, isContractError } from "../errors.ts";
 import { relayAbi } from "../generated/IBtcRelay.ts";
+import { readView } from "../node/calls.ts";
 import { getRelayInfo, type Relay, type RelayInfo } from "../relay/get-relay-info.ts";
 import { readConfirmations } from "../relay/read-relay.ts";
 import { moreBlocks } from "../relay/revert.ts";
@@ -37,8 +37,8 @@ export async function verifyTx(client: Client, parameters: VerifyTxParameters): 
   const least = leastConfirmations(relay, parameters.confirmations);
 
   const args = [rawTx, proof, BigInt(least)] as const;
-  const call = readContract(client, { address: relay.address, abi: relayAbi, functionName: "verifyTx", args });
-  const txid = await withBlocksToGo(explained(client, call), least);
+  const call = readView(client, { address: relay.address, abi: relayAbi, functionName: "verifyTx", args });
+  const txid = await withBlocksToGo(call, least);
   return { txid: parseHash(txid), confirmations: await readConfirmations(client, relay, proof) };
 }
 

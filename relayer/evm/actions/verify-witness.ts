@@ -5,7 +5,6 @@ import { fromWireHash, hash256, parseHash } from "../../bitcoin/hash.ts";
 import type { Hash } from "../../bitcoin/types.ts";
 import type { WitnessProof } from "../../bitcoin/witness.ts";
 import { callWithoutDeploying } from "../node/deployless.ts";
-import { explained } from "../errors.ts";
 import { witnessVerifierAbi as abi, witnessVerifierBytecode } from "../generated/WitnessVerifier.ts";
 import { getRelayInfo, type Relay } from "../relay/get-relay-info.ts";
 import { leastConfirmations, type VerifyTxResult, withBlocksToGo } from "./verify-tx.ts";
@@ -36,10 +35,7 @@ export async function verifyWitness(client: Client, parameters: VerifyWitnessPar
   const least = leastConfirmations(relay, parameters.confirmations);
 
   const call = encodeFunctionData({ abi, functionName: "verify", args: [relay.address, rawTx, proof, BigInt(least)] });
-  const data = await withBlocksToGo(
-    explained(client, callWithoutDeploying(client, witnessVerifierBytecode, call), abi),
-    least,
-  );
+  const data = await withBlocksToGo(callWithoutDeploying(client, witnessVerifierBytecode, call, abi), least);
   const [confirmations, txid] = decodeFunctionResult({ abi, functionName: "verify", data });
   return { txid: parseHash(txid), wtxid: fromWireHash(hash256(fromHex(rawTx))), confirmations: Number(confirmations) };
 }

@@ -1,13 +1,14 @@
 import type { Address, Client } from "viem";
-import { readContract } from "viem/actions";
-import { getAddress, isHex } from "viem/utils";
+import { getAddress } from "viem/utils";
 import { parseHash } from "../../bitcoin/hash.ts";
 import { NETWORKS } from "../../bitcoin/networks.ts";
 import type { BlockRef, Network } from "../../bitcoin/types.ts";
 import { SourceError } from "../../sources/errors.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
-import { explained, explainEvmError, isContractError, malformedReply, RelayNotFoundError } from "../errors.ts";
+import { isContractError, RelayNotFoundError } from "../errors.ts";
 import { relayAbi } from "../generated/IBtcRelay.ts";
+import { isUndecodable, readView } from "../node/calls.ts";
+import { readCode } from "../node/reads.ts";
 
 export type RelayKind = "full" | "lite";
 
@@ -42,15 +43,13 @@ export async function getRelayInfo(client: Client, { relay }: GetRelayInfoParame
   const address = getAddress(relay);
   const contract = { address, abi: relayAbi } as const;
   const [kindIndex, networkIndex, [height, hash, chainWork], confirmations] = await Promise.all([
-    readContract(client, { ...contract, functionName: "kind" }),
-    readContract(client, { ...contract, functionName: "network" }),
-    readContract(client, { ...contract, functionName: "checkpoint" }),
-    readContract(client, { ...contract, functionName: "requiredConfirmations" }),
+    readView(client, { ...contract, functionName: "kind" }),
+    readView(client, { ...contract, functionName: "network" }),
+    readView(client, { ...contract, functionName: "checkpoint" }),
+    readView(client, { ...contract, functionName: "requiredConfirmations" }),
   ]).catch(async (cause: unknown) => {
-    const error = explainEvmError(cause, client);
-    if (!isContractError(error) && !isUndecodable(cause)) throw error;
-    const code = await explained(client, client.request({ method: "eth_getCode", params: [address, "latest"] }));
-    throw isHex(code) ? new RelayNotFoundError(address, code !== "0x", { cause }) : malformedReply(client, cause);
+    if (!isContractError(cause) && !isUndecodable(cause)) throw cause;
+    throw new RelayNotFoundError(address, (await readCode(client, address)) !== "0x", { cause });
   });
 
   const [kind, network] = [RELAY_KINDS[kindIndex], NETWORKS[networkIndex]];
@@ -72,10 +71,4 @@ export async function introduceSource(source: BitcoinSource, relay: RelayInfo, k
       hint: `Point --source at a ${relay.network} node.`,
     });
   }
-}
-
-/** The node answered, but not with what the function returns. */
-export function isUndecodable(error: unknown): boolean {
-  const { cause } = error as { cause?: { name?: string } };
-  return /ZeroData|AbiDecoding|OutOfBounds|OutOfRange/.test(cause?.name ?? "");
 }

@@ -1,12 +1,13 @@
 // The relays' views, in the SDK's types and with its errors.
 import type { Client, Hex } from "viem";
-import { readContract } from "viem/actions";
 import { hashToHex, parseHash } from "../../bitcoin/hash.ts";
 import type { BlockRef, Hash } from "../../bitcoin/types.ts";
-import { explained, isContractError } from "../errors.ts";
+import { isContractError } from "../errors.ts";
 import { btcRelayAbi } from "../generated/BtcRelay.ts";
 import { btcRelayLiteAbi } from "../generated/BtcRelayLite.ts";
 import { relayAbi } from "../generated/IBtcRelay.ts";
+import { readView } from "../node/calls.ts";
+import type { ReadOptions } from "../node/reads.ts";
 import type { RelayInfo } from "./get-relay-info.ts";
 
 /** BtcRelayLite keeps the hashes of this many recent blocks. */
@@ -24,16 +25,20 @@ export interface RelayTip extends WeighedBlock {
   bits: number;
 }
 
-export async function readTip(client: Client, { address }: Pick<RelayInfo, "address">): Promise<RelayTip> {
-  const tip = await explained(client, readContract(client, { address, abi: relayAbi, functionName: "getTip" }));
+export async function readTip(
+  client: Client,
+  { address }: Pick<RelayInfo, "address">,
+  options?: ReadOptions,
+): Promise<RelayTip> {
+  const tip = await readView(client, { address, abi: relayAbi, functionName: "getTip" }, options);
   return { ...tip, height: Number(tip.height), hash: parseHash(tip.hash) };
 }
 
 /** The main chain's hash at `height`, or `undefined` where BtcRelayLite no longer holds it. */
 export async function readHashAt(client: Client, { address }: RelayInfo, height: number): Promise<Hash | undefined> {
-  const call = readContract(client, { address, abi: relayAbi, functionName: "getBlockHash", args: [BigInt(height)] });
+  const call = readView(client, { address, abi: relayAbi, functionName: "getBlockHash", args: [BigInt(height)] });
   try {
-    return parseHash(await explained(client, call));
+    return parseHash(await call);
   } catch (error) {
     if (isContractError(error, "HashNotHeld")) return undefined;
     throw error;
@@ -46,30 +51,34 @@ export async function readConfirmations(
   { address }: RelayInfo,
   { height, headers }: { height: bigint; headers: Hex },
 ): Promise<number> {
-  const call = readContract(client, {
+  const call = readView(client, {
     address,
     abi: relayAbi,
     functionName: "verifyHeader",
     args: [height, headers, 0n],
   });
-  return Number(await explained(client, call));
+  return Number(await call);
 }
 
-export async function readReorgPending(client: Client, { address, kind }: RelayInfo): Promise<boolean> {
+export async function readReorgPending(
+  client: Client,
+  { address, kind }: RelayInfo,
+  options?: ReadOptions,
+): Promise<boolean> {
   if (kind === "lite") return false;
-  return explained(client, readContract(client, { address, abi: btcRelayAbi, functionName: "reorgPending" }));
+  return readView(client, { address, abi: btcRelayAbi, functionName: "reorgPending" }, options);
 }
 
 /** A block that BtcRelay holds, on any branch. */
 export async function readKnownBlock(client: Client, relay: RelayInfo, hash: Hash): Promise<WeighedBlock | undefined> {
   const contract = { address: relay.address, abi: btcRelayAbi, args: [hashToHex(hash)] } as const;
-  if (!(await explained(client, readContract(client, { ...contract, functionName: "isKnown" })))) return undefined;
+  if (!(await readView(client, { ...contract, functionName: "isKnown" }))) return undefined;
   try {
-    const call = readContract(client, { ...contract, functionName: "getBlockInfo" });
-    const [height, chainWork] = await explained(client, call);
+    const call = readView(client, { ...contract, functionName: "getBlockInfo" });
+    const [height, chainWork] = await call;
     return { height: Number(height), hash, chainWork };
   } catch (error) {
-    // The second call may reach a node that is a block behind the first.
+    // The EVM chain may have reorganised between the two calls.
     if (isContractError(error, "UnknownBlock")) return undefined;
     throw error;
   }
@@ -78,7 +87,7 @@ export async function readKnownBlock(client: Client, relay: RelayInfo, hash: Has
 /** The 80 bytes of a block that BtcRelay holds. */
 export function readStoredHeader(client: Client, { address }: RelayInfo, hash: Hash): Promise<Hex> {
   const args = [hashToHex(hash)] as const;
-  return explained(client, readContract(client, { address, abi: btcRelayAbi, functionName: "getBlockHeader", args }));
+  return readView(client, { address, abi: btcRelayAbi, functionName: "getBlockHeader", args });
 }
 
 /** `block` with its work, if it is what BtcRelayLite's anchor at that height stands for. */
@@ -91,7 +100,7 @@ export async function matchAnchor(
   if (block.height === checkpoint.height) return block.hash === checkpoint.hash ? checkpoint : undefined;
 
   const args = [BigInt(block.height)] as const;
-  const call = readContract(client, { address, abi: btcRelayLiteAbi, functionName: "getAnchor", args });
-  const [hashSuffix, chainWork] = await explained(client, call);
+  const call = readView(client, { address, abi: btcRelayLiteAbi, functionName: "getAnchor", args });
+  const [hashSuffix, chainWork] = await call;
   return block.hash.endsWith(hashSuffix.slice(2)) ? { ...block, chainWork } : undefined;
 }

@@ -74,6 +74,7 @@ const WORDINGS: Wordings = {
   InvalidCoinbaseProof: () => "the proof's coinbase has no branch of the same depth to the same Merkle root",
   SixtyFourByteTransaction: () => "a transaction of 64 bytes cannot be told from a node of the Merkle tree",
   TransactionHasWitness: () => ["the transaction is given with its witness", "Strip it."],
+  DeliveryGasTooLow: ([index, gas]) => `too little gas is left to give delivery ${index} its ${gas}`,
   TargetHasNoCode: ([target]) => [`target ${target} has no code`, "Check the target's address."],
 
   SegwitNotActive: ([height, activation]) => `block ${height} is before segwit, which starts at block ${activation}`,

@@ -1,10 +1,10 @@
 import type { Address, Client } from "viem";
-import { getCode, readContract } from "viem/actions";
 import { getAddress, isAddressEqual } from "viem/utils";
 import { UsageError } from "../../common/errors.ts";
-import { EvmError, explained, explainEvmError, isContractError } from "../errors.ts";
+import { EvmError, isContractError } from "../errors.ts";
 import { headerRequestsAbi } from "../generated/HeaderRequests.ts";
-import { isUndecodable } from "../relay/get-relay-info.ts";
+import { isUndecodable, readView } from "../node/calls.ts";
+import { readCode } from "../node/reads.ts";
 
 export class RequestsNotFoundError extends EvmError {
   override name = "RequestsNotFoundError";
@@ -39,13 +39,12 @@ export async function getRequestsInfo(client: Client, { requests }: GetRequestsI
   const address = getAddress(requests);
   const contract = { address, abi: headerRequestsAbi } as const;
   const [relay, refundDelay, deployedAt] = await Promise.all([
-    readContract(client, { ...contract, functionName: "relay" }),
-    readContract(client, { ...contract, functionName: "refundDelay" }),
-    readContract(client, { ...contract, functionName: "deployedAt" }),
+    readView(client, { ...contract, functionName: "relay" }),
+    readView(client, { ...contract, functionName: "refundDelay" }),
+    readView(client, { ...contract, functionName: "deployedAt" }),
   ]).catch(async (cause: unknown) => {
-    const error = explainEvmError(cause, client);
-    if (!isContractError(error) && !isUndecodable(cause)) throw error;
-    const hasCode = (await explained(client, getCode(client, { address }))) !== undefined;
+    if (!isContractError(cause) && !isUndecodable(cause)) throw cause;
+    const hasCode = (await readCode(client, address)) !== "0x";
     const why = hasCode ? "it holds another contract" : "it has no code";
     throw new RequestsNotFoundError(`there is no HeaderRequests contract at ${address}: ${why}`, {
       hint: "Check --requests, and that --rpc is a node of the chain that it is on.",

@@ -27,6 +27,8 @@ export interface ListRequestsResult {
   open: OpenRequest[];
   /** How many more the events show, beyond `limit`. */
   omitted: number;
+  /** Present if the node no longer has the events before this EVM block, so that older requests are missing. */
+  prunedBefore?: number;
 }
 
 /**
@@ -52,14 +54,14 @@ export async function createRequestLister(
   const tracker = createRequestTracker(client, { ...requests, requester, resume });
 
   return async () => {
-    const { requests: unread } = await tracker.update();
+    const { requests: unread, prunedBefore } = await tracker.update();
     const open: OpenRequest[] = [];
     while (unread.length > 0 && open.length < limit) {
       const batch = unread.splice(0, Math.min(READS_AT_ONCE, limit - open.length));
       const read = await Promise.all(batch.map((request) => readOpenRequest(client, requests, tracker, request)));
       open.push(...read.filter((request) => request !== undefined));
     }
-    return { open, omitted: unread.length };
+    return { open, omitted: unread.length, ...(prunedBefore !== undefined && { prunedBefore }) };
   };
 }
 

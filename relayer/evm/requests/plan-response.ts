@@ -1,17 +1,19 @@
 import type { Client } from "viem";
 import { encodeFunctionData } from "viem/utils";
 import { toHex } from "../../bitcoin/bytes.ts";
-import { countHeaders, decodeHeader, headerAt } from "../../bitcoin/header.ts";
+import { countHeaders, decodeHeader, HEADER_SIZE, headerAt } from "../../bitcoin/header.ts";
 import type { BlockRef } from "../../bitcoin/types.ts";
 import { readHeader } from "../../sources/blocks.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
+import { TransactionTooLargeError } from "../errors.ts";
 import { headerRequestsAbi } from "../generated/HeaderRequests.ts";
+import { type ChainLimits, gasLimitFor } from "../node/limits.ts";
 import type { RelayInfo } from "../relay/get-relay-info.ts";
-import { MAX_HEADERS, roughGas, withHeadroom } from "../sync/plan-transaction.ts";
+import { headroomFor, MAX_HEADERS } from "../sync/plan-transaction.ts";
 import { findLastProofHeight, lastProofHeight, withDescendants } from "../relay/proof-headers.ts";
 import { ANCHOR_SPACING } from "../relay/read-relay.ts";
 import type { SendRequest } from "../sender/send.ts";
-import { estimateGas, minGas } from "../sender/simulate.ts";
+import { estimateGas } from "../sender/simulate.ts";
 import { subjectArgs } from "./fields.ts";
 import type { RequestsInfo } from "./get-requests-info.ts";
 import type { TrackedRequest } from "./tracker.ts";
@@ -22,7 +24,7 @@ export interface ResponsePlanner {
   relay: RelayInfo;
   relayTip: BlockRef;
   source: BitcoinSource;
-  maxGas: bigint;
+  limits: ChainLimits;
   /** The most headers to submit. */
   maxBatch: number | undefined;
 }
@@ -49,7 +51,7 @@ export async function planResponse(
   planner: ResponsePlanner,
   request: TrackedRequest,
 ): Promise<PlannedResponse | undefined> {
-  const { client, requests, relay, relayTip, maxGas } = planner;
+  const { client, requests, relay, relayTip, limits } = planner;
   const submits = Math.max(confirmingHeight(relay, request.height) - relayTip.height, 0);
   const newHeaders = submits === 0 ? new Uint8Array() : await readMissingHeaders(planner, submits);
   if (!newHeaders) return undefined;
@@ -57,19 +59,26 @@ export async function planResponse(
 
   const args = [...subjectArgs(request), toHex(headers), request.requester, toHex(newHeaders), request.reward] as const;
   const data = encodeFunctionData({ abi: headerRequestsAbi, functionName: "submitAndRespond", args });
-  const estimate = await estimateGas(client, { to: requests.address, data, gas: maxGas, abi: headerRequestsAbi });
-  return {
-    transaction: { to: requests.address, data, gas: minGas(withHeadroom(estimate), maxGas) },
-    estimate,
-    submits,
-  };
+  try {
+    const estimate = await estimateGas(client, {
+      to: requests.address,
+      data,
+      gas: limits.maxGas,
+      abi: headerRequestsAbi,
+    });
+    const gas = gasLimitFor(limits, estimate, headroomFor(estimate));
+    return { transaction: { to: requests.address, data, gas }, estimate, submits };
+  } catch (error) {
+    if (submits > 0 && error instanceof TransactionTooLargeError) return undefined;
+    throw error;
+  }
 }
 
 async function readMissingHeaders(planner: ResponsePlanner, count: number): Promise<Uint8Array | undefined> {
-  const { relay, relayTip, source, maxGas, maxBatch = Infinity } = planner;
+  const { relayTip, source, limits, maxBatch = Infinity } = planner;
   // The proof's own headers need room in the transaction too.
-  const maxCount = Math.min(maxBatch, MAX_HEADERS - 2 * ANCHOR_SPACING);
-  if (count > maxCount || withHeadroom(roughGas(relay.kind, count)) > maxGas) return undefined;
+  const maxCount = Math.min(maxBatch, MAX_HEADERS - 2 * ANCHOR_SPACING, limits.maxBytes / HEADER_SIZE);
+  if (count > maxCount) return undefined;
 
   const headers = await source.getHeaders(relayTip.height + 1, count);
   const extendsTip = countHeaders(headers) === count && decodeHeader(headerAt(headers, 0)).parent === relayTip.hash;

@@ -1,7 +1,8 @@
+import { type Hex, size } from "viem";
 import { BtcRelayError, type BtcRelayErrorOptions } from "../../common/errors.ts";
 
 /**
- * - `feeCeiling`: gas costs more than the operator allows.
+ * - `feeCeiling`: gas, or the replacement of a pending transaction, costs more than may be offered.
  * - `stuck`: the transaction is still pending. The next one that is sent replaces it.
  * - `superseded`: the chain moved on, or another transaction took the nonce, so the plan behind this one is out of date.
  * - `stopping`: the sender's signal aborted.
@@ -17,4 +18,10 @@ export class SendPostponedError extends BtcRelayError {
     super(message, options);
     this.reason = reason;
   }
+}
+
+/** `a transaction of 31,204 bytes and 1,079,146 gas`. */
+export function describeSize({ data, gas }: { data: Hex; gas?: bigint | undefined }): string {
+  const bytes = `a transaction of ${size(data).toLocaleString("en-US")} bytes`;
+  return gas === undefined ? bytes : `${bytes} and ${gas.toLocaleString("en-US")} gas`;
 }

@@ -1,5 +1,8 @@
-import { type Client, hexToBigInt } from "viem";
-import { nodeMessage } from "../node/errors.ts";
+// What to offer. A call never offers all that is allowed if it can be mined for less: the rest is kept for the empty
+// transaction that takes its place if it is never mined.
+import { formatGwei } from "viem";
+import type { Market } from "../node/prices.ts";
+import { SendPostponedError } from "./errors.ts";
 
 /** Wei per gas. On a chain without EIP-1559, both are the gas price. */
 export interface Fees {
@@ -8,58 +11,76 @@ export interface Fees {
 }
 
 export interface FeeQuote {
-  type: "eip1559" | "legacy";
+  type: Market["type"];
   /** A transaction that offers less is not mined. */
   least: bigint;
   /** What to offer first. */
   fees: Fees;
-  /** What no replacement may pass. */
-  limit: bigint;
+  /** What will do for the next block, where the wallet or the node does not allow `fees`. */
+  lean: Fees;
+  /** The most that a call offers to replace a transaction. */
+  toReplace: bigint;
+  /** The most that a call offers to be let into the pool at all. */
+  toEnter: bigint;
+  /** The most that an empty transaction offers. */
+  toCancel: bigint;
+  /** The operator's. */
+  ceiling: bigint | undefined;
 }
 
-/** Without this bound, replacing a transaction on a halted chain would raise its fee for ever. */
-const MAX_MARKET_MULTIPLE = 10n;
+/** Of the first offer. Without a bound, replacing a transaction on a halted chain would raise its fee for ever. */
+const CALL_MULTIPLE = 10n;
+const CANCEL_MULTIPLE = 200n;
+/** Where gas is free, multiples of nothing would leave no room for a replacement. */
+const LEAST_UNIT = 1_000n;
 
-/** Asks the node what gas costs now. `baseFee` is the latest block's, and `null` on a chain without EIP-1559. */
-export async function quoteFees(client: Client, baseFee: bigint | null, ceiling?: bigint): Promise<FeeQuote> {
-  const price = hexToBigInt(await client.request({ method: "eth_gasPrice" }));
-  const quote = (type: FeeQuote["type"], least: bigint, max: bigint, tip: bigint): FeeQuote => {
-    const limit = min(max * MAX_MARKET_MULTIPLE, ceiling ?? max * MAX_MARKET_MULTIPLE);
-    return { type, least, limit, fees: { max: min(max, limit), tip: min(tip, limit) } };
-  };
-  if (baseFee === null) return quote("legacy", price, price, price);
-
-  const tip = (await suggestedTip(client)) ?? max(price - baseFee, 0n);
-  // The node's price looks ahead to the next block, whereas the latest block of an idle chain can be hours old.
-  const nextBaseFee = price > tip ? price - tip : baseFee;
-  return quote("eip1559", nextBaseFee, 2n * max(baseFee, nextBaseFee) + tip, tip);
+export function quoteFees(market: Market, ceiling?: bigint): FeeQuote {
+  const [least, need, wanted, tip] =
+    market.type === "legacy"
+      ? [market.price, market.price, market.price, market.price]
+      : [
+          market.nextBaseFee,
+          market.nextBaseFee + market.nextBaseFee / 8n + market.tip,
+          2n * max(market.baseFee, market.nextBaseFee) + market.tip,
+          market.tip,
+        ];
+  const unit = max(wanted, LEAST_UNIT);
+  const toEnter = min(unit * CALL_MULTIPLE, ceiling);
+  // Most nodes want a tenth more for a replacement, and some twice as much.
+  const reserved = ceiling === undefined ? undefined : need * 5n <= ceiling * 2n ? ceiling / 2n : (ceiling * 4n) / 5n;
+  const toReplace = min(toEnter, reserved === undefined ? undefined : max(reserved, need));
+  const upTo = (most: bigint): Fees => ({ max: min(most, toReplace), tip: min(tip, min(most, toReplace)) });
+  const toCancel = min(unit * CANCEL_MULTIPLE, ceiling);
+  return { type: market.type, least, fees: upTo(wanted), lean: upTo(need), toReplace, toEnter, toCancel, ceiling };
 }
 
-/** Fees with which to replace a transaction that offers `old`, or `undefined` if the limit leaves no room. */
-export function replacementFees(old: Fees, quote: FeeQuote): Fees | undefined {
-  const raise = (fee: bigint, market: bigint): bigint => min(max(fee + fee / 4n + 1n, market), quote.limit);
+/** Fees with which to replace a transaction that offers `old`, or `undefined` if `limit` leaves no room. */
+export function replacementFees(old: Fees, quote: FeeQuote, limit: bigint): Fees | undefined {
+  const raise = (fee: bigint, market: bigint): bigint => min(max(fee + fee / 4n + 1n, market), limit);
   const fees = { max: raise(old.max, quote.fees.max), tip: raise(old.tip, quote.fees.tip) };
-  // Nodes take a replacement only if both fees rise by a tenth.
   const enough = (fee: bigint, was: bigint): boolean => fee > was && fee * 10n >= was * 11n;
   return enough(fees.max, old.max) && enough(fees.tip, old.tip) ? fees : undefined;
 }
 
 /** The next offer after the node has called `refused` too low without saying by how much. */
-export function nextOffer(refused: Fees, quote: FeeQuote): Fees | undefined {
-  const most = min(refused.max + refused.max / 4n + 1n, quote.limit);
+export function nextOffer(refused: Fees, quote: FeeQuote, limit: bigint): Fees | undefined {
+  const most = max(min(refused.max + refused.max / 4n + 1n, limit), refused.max);
   // A tip can be a millionth of the whole fee, so it climbs faster.
   const tip = quote.type === "legacy" ? most : min(max(2n * refused.tip, most / 64n + 1n), most);
   return most > refused.max || tip > refused.tip ? { max: most, tip } : undefined;
 }
 
-async function suggestedTip(client: Client): Promise<bigint | undefined> {
-  try {
-    return hexToBigInt(await client.request({ method: "eth_maxPriorityFeePerGas" }));
-  } catch (error) {
-    if (nodeMessage(error) === undefined) throw error;
-    return undefined;
+/** Nothing up to `limit` will do. It names the limit that was hit: the operator's, or the sender's own. */
+export function aboveLimit(what: string, limit: bigint, { ceiling }: FeeQuote): SendPostponedError {
+  if (limit === ceiling) {
+    const message = `${what}, and the fee ceiling is ${formatGwei(ceiling)} gwei`;
+    return new SendPostponedError("feeCeiling", message, { hint: "Wait for fees to fall, or raise --max-fee." });
   }
+  const message = `${what}, and ${formatGwei(limit)} gwei is the most that is offered at the price which the node quotes`;
+  return new SendPostponedError("feeCeiling", message, {
+    hint: "Check the node's gas price. If a transaction of this wallet is pending, replace it by hand.",
+  });
 }
 
-const min = (a: bigint, b: bigint): bigint => (a < b ? a : b);
+const min = (a: bigint, b: bigint | undefined): bigint => (b === undefined || a < b ? a : b);
 const max = (a: bigint, b: bigint): bigint => (a > b ? a : b);

@@ -1,69 +1,76 @@
-// Simulations run at the pending block, because the latest one's time stands still on an idle chain. They are plain
-// requests: viem's `call` would follow a target's `OffchainLookup` revert to whatever URL it names.
+// Trying a transaction before it is paid for. The head is known to hold all that we have seen, but its time stands
+// still on an idle chain. The pending block has the time and the rivals that a transaction will meet, but a node that
+// lags builds it on an old block.
 import type { Abi, Address, Client, Hex } from "viem";
-import { getBlock } from "viem/actions";
-import { isHex, numberToHex } from "viem/utils";
-import { explained, malformedReply } from "../errors.ts";
-
-/** The most that any transaction may have (EIP-7825). */
-const MAX_TRANSACTION_GAS = 16_777_216n;
-
-export interface ChainLimits {
-  /** The most gas that a transaction can have. */
-  maxGas: bigint;
-  /** The time of the next block, in seconds. */
-  now: number;
-}
+import { TransactionTooLargeError } from "../errors.ts";
+import { type Call, execute, executeAt } from "../node/calls.ts";
+import { hasFault, isExecutionFailure, isRefusal, wordsOf } from "../node/errors.ts";
+import { memoryOf } from "../node/memory.ts";
+import { describeSize } from "./errors.ts";
 
 export interface Simulation {
   to?: Address | undefined;
   data: Hex;
   value?: bigint | undefined;
-  /** The call fails if it needs more. */
-  gas: bigint;
+  /** The call fails if it needs more. Default: what the node allows. */
+  gas?: bigint | undefined;
   /** Further errors to decode, beside the relays'. */
   abi?: Abi | undefined;
 }
 
-export async function getChainLimits(client: Client): Promise<ChainLimits> {
-  const latest = (): ReturnType<typeof getBlock> => getBlock(client);
-  const block = await explained(client, getBlock(client, { blockTag: "pending" }).catch(latest));
-  if (typeof block.gasLimit !== "bigint" || typeof block.timestamp !== "bigint") throw malformedReply(client);
-
-  // A block's limit can drift by 1/1024 from its parent's.
-  const blockGas = block.gasLimit - block.gasLimit / 128n;
-  return { maxGas: minGas(blockGas, MAX_TRANSACTION_GAS), now: Number(block.timestamp) };
+/**
+ * The gas that a transaction needs. It is estimated at the head: the pending block may hold a copy of this very call,
+ * which makes ours look nearly free, and ours may still land first.
+ * @throws ContractError if it fails; TransactionTooLargeError if it needs more than `gas`, or than the chain allows.
+ */
+export async function estimateGas(client: Client, { gas, ...simulation }: Simulation): Promise<bigint> {
+  // No limit is named: a node refuses one that is above a cap of its own, however little the call needs.
+  const call = { ...simulation, from: client.account?.address };
+  const estimate = await execute(client, "eth_estimateGas", call)
+    .catch((error: unknown) => estimateAhead(client, call, error))
+    .then(BigInt, (error: unknown) => {
+      if (!hasFault(error, "outOfGas", "tooMuchGas", "tooManyBytes")) throw error;
+      const limit = hasFault(error, "tooManyBytes") ? "bytes" : "gas";
+      const message = `${describeSize(call)} does not fit the chain's limits: ${wordsOf(client, error)}`;
+      throw new TransactionTooLargeError(message, { limit, cause: error });
+    });
+  if (gas === undefined || estimate <= gas) return estimate;
+  throw new TransactionTooLargeError(`${describeSize(call)} needs ${estimate} gas, and may have only ${gas}`);
 }
 
-export async function estimateGas(client: Client, simulation: Simulation): Promise<bigint> {
-  const estimate = await requestEstimate(client, simulation);
-  if (!isHex(estimate) || estimate === "0x") throw malformedReply(client);
-  return BigInt(estimate);
+/** What a call returns at the head, or at `blockNumber`. It throws as `estimateGas` does. */
+export function simulate(client: Client, simulation: Simulation, blockNumber?: number): Promise<Hex> {
+  return execute(client, "eth_call", { ...simulation, from: client.account?.address }, { blockNumber });
 }
 
-export function minGas(a: bigint, b: bigint): bigint {
-  return a < b ? a : b;
-}
-
-function requestEstimate(client: Client, simulation: Simulation): Promise<Hex> {
-  const { to, data, value, gas, abi } = simulation;
-  const call = {
-    from: client.account?.address,
-    to,
-    data,
-    value: value ? numberToHex(value) : undefined,
-    gas: numberToHex(gas),
+/**
+ * Throws if a transaction would fail in the next block.
+ * @param replaces The pending block has the effects of a transaction that this one takes the place of.
+ */
+export async function simulateAhead(client: Client, simulation: Simulation, replaces: boolean): Promise<void> {
+  const memory = memoryOf(client);
+  /** How it fails in the pending block, if it does. */
+  const tryPending = async (): Promise<{ error: unknown } | undefined> => {
+    try {
+      await executeAt(client, "eth_call", { ...simulation, from: client.account?.address }, "pending");
+      return undefined;
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+      return { error };
+    }
   };
-  const at = (tag: "pending" | "latest"): Promise<Hex> =>
-    client.request({ method: "eth_estimateGas", params: [call, tag] });
-  const result = at("pending").catch((error: unknown) => {
-    if (refusesPending(error)) return at("latest");
-    throw error;
-  });
-  return explained(client, result, abi);
+
+  if (!memory.lags && (await tryPending()) === undefined) return;
+  await simulate(client, simulation);
+  // It passes at the head. So a rival is ahead of it, or the node has no pending block, or the first try met one that lags.
+  const failure = replaces || memory.lags ? undefined : await tryPending();
+  if (isExecutionFailure(failure?.error)) throw failure?.error;
 }
 
-function refusesPending(error: unknown): boolean {
-  const { details = "" } = error as { details?: string };
-  return /\bpending\b/i.test(details) && !/revert/i.test(details);
+/** A call that reverts at the head may only be early. */
+async function estimateAhead(client: Client, call: Call, atHead: unknown): Promise<Hex> {
+  if (!hasFault(atHead, "reverted") || memoryOf(client).lags) throw atHead;
+  return executeAt(client, "eth_estimateGas", call, "pending").catch((error: unknown) => {
+    throw isExecutionFailure(error) ? error : atHead;
+  });
 }

@@ -8,10 +8,10 @@ import { isContractError, TransactionTooLargeError } from "../errors.ts";
 import { btcRelayAbi } from "../generated/BtcRelay.ts";
 import { btcRelayLiteAbi } from "../generated/BtcRelayLite.ts";
 import { relayAbi } from "../generated/IBtcRelay.ts";
-import type { RelayInfo, RelayKind } from "../relay/get-relay-info.ts";
-import { RING_SIZE } from "../relay/read-relay.ts";
+import { type ChainLimits, gasLimitFor } from "../node/limits.ts";
+import type { RelayInfo } from "../relay/get-relay-info.ts";
 import type { SendRequest } from "../sender/send.ts";
-import { estimateGas, minGas } from "../sender/simulate.ts";
+import { estimateGas } from "../sender/simulate.ts";
 
 /** With its other arguments and its signature, a transaction of this many headers is just under 128 kB. */
 export const MAX_HEADERS = 1600;
@@ -19,61 +19,65 @@ export const MAX_HEADERS = 1600;
 /** A rival's batch that lands first can raise a call's cost by over 100,000. */
 const HEADROOM = 150_000n;
 
-/** For 64 heights, each of which may fill two fresh slots. */
-const REORG_STEP_GAS = 3_200_000n;
+/** A longer batch is sized from the estimate for this many headers. */
+const SAMPLE_HEADERS = 64;
 
-export interface Planner {
+export interface Planner extends ChainLimits {
   client: Client;
   relay: RelayInfo;
-  maxGas: bigint;
 }
 
 export interface PlannedTransaction {
   request: SendRequest;
   /** How many headers it carries. */
   count: number;
-}
-
-/** Roughly what a batch costs on Ethereum. It gives the first size to try, and the estimate has the last word. */
-export function roughGas(kind: RelayKind, count: number): bigint {
-  return BigInt(
-    kind === "full" ? 50_000 + 71_000 * count : 50_000 + 4_000 * count + 5_000 * Math.min(count, RING_SIZE),
-  );
+  /** The gas that it needs, without the headroom in its limit. */
+  estimate: bigint;
 }
 
 /** `submitHeaders` for as many of the first of `headers` as fit, and `maxCount` at most. */
-export async function planBatch(planner: Planner, headers: Uint8Array, maxCount: number): Promise<PlannedTransaction> {
-  const { relay, maxGas } = planner;
-  let count = Math.min(countHeaders(headers), maxCount, MAX_HEADERS);
-  while (count > 1 && withHeadroom(roughGas(relay.kind, count)) > maxGas) count--;
+export function planBatch(planner: Planner, headers: Uint8Array, maxCount: number): Promise<PlannedTransaction> {
+  return planHeaders(planner, headers, maxCount, (some) =>
+    encodeFunctionData({ abi: relayAbi, functionName: "submitHeaders", args: [some] }),
+  );
+}
 
-  for (; ; count = Math.max(1, Math.floor((count * 2) / 3))) {
-    const args = [toHex(headers.subarray(0, count * HEADER_SIZE))] as const;
-    const data = encodeFunctionData({ abi: relayAbi, functionName: "submitHeaders", args });
+/** A call to the relay with as many of the first of `headers` as fit, and `maxCount` at most. The estimates decide. */
+export async function planHeaders(
+  planner: Planner,
+  headers: Uint8Array,
+  maxCount: number,
+  encode: (headers: Hex) => Hex,
+): Promise<PlannedTransaction> {
+  const { batchGas, maxBytes } = planner;
+  let most = Math.max(1, Math.min(countHeaders(headers), maxCount, MAX_HEADERS, Math.floor(maxBytes / HEADER_SIZE)));
+  for (let count = Math.min(most, SAMPLE_HEADERS); ; count = most) {
     try {
-      const gas = await gasFor(planner, data, roughGas(relay.kind, count));
-      if (gas <= maxGas || count === 1) return toTransaction(planner, data, gas, count);
+      const planned = await plan(planner, encode(toHex(headers.subarray(0, count * HEADER_SIZE))), count);
+      const fitting = Number((BigInt(count) * batchGas) / (planned.estimate || 1n));
+      most = Math.max(1, Math.min(most, fitting));
+      if (most === count) return planned;
     } catch (error) {
       if (count === 1 || !ranOutOfRoom(error)) throw error;
+      most = Math.max(1, Math.floor((count * 2) / 3));
     }
   }
 }
 
 /** BtcRelayLite's `submitFork`, which cannot be split. */
-export async function planFork(planner: Planner, anchor: Checkpoint, headers: Uint8Array): Promise<PlannedTransaction> {
+export function planFork(planner: Planner, anchor: Checkpoint, headers: Uint8Array): Promise<PlannedTransaction> {
   const count = countHeaders(headers);
   const args = [anchor.height, anchor.headers, anchor.epochStart, toHex(headers)] as const;
   const data = encodeFunctionData({ abi: btcRelayLiteAbi, functionName: "submitFork", args });
-  const gas = await gasFor(planner, data, roughGas("lite", count)).catch((error: unknown) => {
+  return plan(planner, data, count).catch((error: unknown) => {
     throw ranOutOfRoom(error) ? forkTooLong(count, `${planner.maxGas} gas`, error) : error;
   });
-  return toTransaction(planner, data, gas, count);
 }
 
 /** BtcRelay's `continueReorg`. */
-export async function planReorgStep(planner: Planner): Promise<PlannedTransaction> {
+export function planReorgStep(planner: Planner): Promise<PlannedTransaction> {
   const data = encodeFunctionData({ abi: btcRelayAbi, functionName: "continueReorg" });
-  return toTransaction(planner, data, await gasFor(planner, data, REORG_STEP_GAS), 0);
+  return plan(planner, data, 0);
 }
 
 export function forkTooLong(count: number, limit: string, cause?: unknown): TransactionTooLargeError {
@@ -83,21 +87,16 @@ export function forkTooLong(count: number, limit: string, cause?: unknown): Tran
   return new TransactionTooLargeError(message, { hint, cause });
 }
 
-/**
- * @param least The pending block may hold a rival's copy of this very call, which makes ours look nearly free. Ours may
- * still land first, so the limit never goes below what the work itself takes.
- */
-async function gasFor({ client, relay, maxGas }: Planner, data: Hex, least: bigint): Promise<bigint> {
-  const estimate = await estimateGas(client, { to: relay.address, data, gas: maxGas });
-  return withHeadroom(estimate > least ? estimate : least);
+/** Estimates a call to the relay that carries `count` headers. */
+export async function plan(planner: Planner, data: Hex, count: number): Promise<PlannedTransaction> {
+  const to = planner.relay.address;
+  const estimate = await estimateGas(planner.client, { to, data, gas: planner.maxGas });
+  return { request: { to, data, gas: gasLimitFor(planner, estimate, headroomFor(estimate)) }, count, estimate };
 }
 
-export function withHeadroom(gas: bigint): bigint {
-  return gas + gas / 32n + HEADROOM;
-}
-
-function toTransaction({ relay, maxGas }: Planner, data: Hex, gas: bigint, count: number): PlannedTransaction {
-  return { request: { to: relay.address, data, gas: minGas(gas, maxGas) }, count };
+/** The gas to name beyond the estimate of a call that submits headers. */
+export function headroomFor(estimate: bigint): bigint {
+  return estimate / 32n + HEADROOM;
 }
 
 /** The relays always revert with an error, so a revert without one is a lack of gas. */

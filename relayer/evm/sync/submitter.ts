@@ -3,16 +3,18 @@ import { isAddressEqual, parseEventLogs } from "viem/utils";
 import { parseHash } from "../../bitcoin/hash.ts";
 import type { BlockRef } from "../../bitcoin/types.ts";
 import { sleep } from "../../common/retry.ts";
-import { EvmError, explainEvmError, isContractError, TransactionRevertedError } from "../errors.ts";
+import { EvmError, isContractError, TransactionRevertedError } from "../errors.ts";
 import { relayAbi } from "../generated/IBtcRelay.ts";
+import { explainEvmError } from "../node/errors.ts";
+import { LAG_PATIENCE_MS, noteBlock, readHeadNumber } from "../node/head.ts";
 import type { RelayInfo } from "../relay/get-relay-info.ts";
 import type { PlannedTransaction } from "./plan-transaction.ts";
 import { readTip, type RelayTip } from "../relay/read-relay.ts";
+import { SendPostponedError } from "../sender/errors.ts";
 import { type Cost, costOf, type Send } from "../sender/send.ts";
 import { PlanOutdatedError } from "./source-chain.ts";
 
-const CATCH_UP_POLLS = 10;
-const CATCH_UP_POLL_MS = 300;
+const LAG_POLL_MS = 250;
 
 /** One mined transaction of a sync. Its cost is its own, not a running total. */
 export interface SyncProgress extends Cost {
@@ -38,7 +40,7 @@ export interface Leg {
 
 /** Sends a sync's transactions one by one, adds up their cost, and notices when somebody else moves the tip. */
 export class Submitter {
-  readonly totals = { submitted: 0, transactions: 0, gasUsed: 0n, fee: 0n };
+  readonly totals = { submitted: 0, transactions: 0, gasUsed: 0n, fee: 0n, dataFee: 0n };
   readonly #client: Client;
   readonly #relay: RelayInfo;
   readonly #send: Send;
@@ -67,12 +69,27 @@ export class Submitter {
     return this.tip.hash !== before;
   }
 
+  /** Replaces a tip that was read in haste with one that is no older, at a block that later reads keep up with. */
+  async confirmTip(): Promise<void> {
+    const { chainWork } = this.tip;
+    await readHeadNumber(this.#client);
+    for (const deadline = Date.now() + LAG_PATIENCE_MS; ; await sleep(LAG_POLL_MS)) {
+      await this.refreshTip();
+      if (this.tip.chainWork >= chainWork || Date.now() > deadline) return;
+    }
+  }
+
   /** @throws PlanOutdatedError if the tip is not, before or afterwards, where the plan has it. */
   async submit({ request, count }: PlannedTransaction, { height, targetHeight, ancestor }: Leg): Promise<void> {
     // A batch that a rival has already sent would succeed, and be paid for.
-    if (await this.refreshTip()) throw rivalMovedTip();
+    const check = async (): Promise<void> => {
+      if (await this.refreshTip()) throw rivalMovedTip();
+    };
+    await check();
     const oldTip = { height: this.tip.height, hash: this.tip.hash };
-    const receipt = await this.#send(request).catch((error: unknown) => this.#failedToSend(error));
+    // The sender checks again once it has its nonce, which it may have from a later block.
+    const receipt = await this.#send(request, { check }).catch((error: unknown) => this.#failedToSend(error));
+    noteBlock(this.#client, Number(receipt.blockNumber));
     const leg = { ...costOf(receipt), transactionHash: receipt.transactionHash, height, targetHeight };
 
     if (receipt.status !== "success") {
@@ -86,16 +103,14 @@ export class Submitter {
     const reorg = reorged && ancestor ? { depth: oldTip.height - ancestor.height, ancestor, oldTip } : undefined;
     this.#record({ ...leg, step: count === 0 ? "continue-reorg" : "headers", submitted: count, reorg });
 
-    // Behind a load balancer, the next node may not have that block yet.
-    for (let polls = 0; !(await this.refreshTip()) && newTip !== oldTip.hash && polls < CATCH_UP_POLLS; polls++) {
-      await sleep(CATCH_UP_POLL_MS);
-    }
+    await this.refreshTip();
     if (this.tip.hash !== newTip) throw rivalMovedTip();
   }
 
   /** A revert or a taken nonce may be a lost race. What a caller's own `Send` throws is left as it is. */
   async #failedToSend(error: unknown): Promise<never> {
-    const mayBeRace = error instanceof EvmError || isContractError(explainEvmError(error, this.#client));
+    const nonceTaken = error instanceof SendPostponedError && error.reason === "superseded";
+    const mayBeRace = nonceTaken || error instanceof EvmError || isContractError(explainEvmError(error, this.#client));
     if (mayBeRace && (await this.refreshTip().catch(() => false))) throw rivalMovedTip();
     throw error;
   }
@@ -112,6 +127,7 @@ export class Submitter {
     this.totals.transactions += 1;
     this.totals.gasUsed += progress.gasUsed;
     this.totals.fee += progress.fee;
+    this.totals.dataFee += progress.dataFee;
     this.#onProgress?.(progress);
   }
 }

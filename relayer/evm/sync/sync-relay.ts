@@ -9,11 +9,20 @@ import { isSourceError } from "../../sources/errors.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import { compareChains, type Comparison, lagOf, type Relation } from "./compare-chains.ts";
 import { isContractError, TransactionTooLargeError } from "../errors.ts";
+import { getChainLimits } from "../node/limits.ts";
 import { getRelayInfo, introduceSource, type Relay, type RelayInfo } from "../relay/get-relay-info.ts";
-import { forkTooLong, MAX_HEADERS, planBatch, planFork, type Planner, planReorgStep } from "./plan-transaction.ts";
+import {
+  forkTooLong,
+  MAX_HEADERS,
+  planBatch,
+  planFork,
+  type PlannedTransaction,
+  type Planner,
+  planReorgStep,
+} from "./plan-transaction.ts";
 import { readReorgPending, readTip } from "../relay/read-relay.ts";
-import { type Cost, plainSend, type Send } from "../sender/send.ts";
-import { getChainLimits } from "../sender/simulate.ts";
+import { createSend } from "../sender/create-send.ts";
+import type { Cost, Send } from "../sender/send.ts";
 import {
   checkedWindows,
   type HeaderWindow,
@@ -63,6 +72,8 @@ export interface SyncRelayResult extends BlockRef, Cost {
   reorgPending: boolean;
   /** The sync stopped before a header that is too far ahead of the EVM chain's clock, for `seconds` more. */
   early?: { height: number; seconds: number } | undefined;
+  /** Only after a dry run: roughly the gas that the sync would take, from the estimate of its first transaction. */
+  estimatedGas?: bigint | undefined;
 }
 
 interface Sync extends SyncRelayParameters {
@@ -72,6 +83,10 @@ interface Sync extends SyncRelayParameters {
   maxBatch: number;
   /** The clock by which the relay has refused a header, where the pending block showed a later one. */
   clock: number;
+  /** The relay has been read only at "latest". That shows that it is level, but nothing is planned on it. */
+  isHasty: boolean;
+  /** The first transaction of a dry run. */
+  sample?: PlannedTransaction | undefined;
 }
 
 type Plan = Extract<Comparison, { base: unknown }> & { target: BlockRef };
@@ -84,14 +99,15 @@ type Plan = Extract<Comparison, { base: unknown }> & { target: BlockRef };
  * const { height, submitted } = await syncRelay(client, { relay, source, onProgress: console.log });
  */
 export async function syncRelay(client: Client, parameters: SyncRelayParameters): Promise<SyncRelayResult> {
-  const { source, to, maxBatch = MAX_HEADERS, send = plainSend(client), signal, onProgress } = parameters;
+  const { source, to, maxBatch = MAX_HEADERS, send = createSend(client), signal, onProgress } = parameters;
   if (to !== undefined && !(Number.isSafeInteger(to) && to >= 0)) throw new UsageError(`${to} is not a block height`);
   if (!(Number.isSafeInteger(maxBatch) && maxBatch >= 1)) throw new UsageError(`${maxBatch} is not a batch size`);
 
   const relay = await getRelayInfo(client, parameters);
-  const submitter = new Submitter(client, relay, await readTip(client, relay), send, onProgress);
+  const tip = await readTip(client, relay, { hasty: true });
+  const submitter = new Submitter(client, relay, tip, send, onProgress);
   await introduceSource(source, relay, [submitter.tip]);
-  const sync: Sync = { ...parameters, client, relay, submitter, maxBatch, clock: Infinity };
+  const sync: Sync = { ...parameters, client, relay, submitter, maxBatch, clock: Infinity, isHasty: true };
 
   for (let setbacks = 0; ;) {
     const { chainWork } = submitter.tip;
@@ -116,9 +132,13 @@ export async function syncRelay(client: Client, parameters: SyncRelayParameters)
 
 /** Compares the chains and sends the difference. It gives a result when there is no more to do. */
 async function runRound(sync: Sync): Promise<SyncRelayResult | undefined> {
-  const { source } = sync;
+  const { source, submitter } = sync;
   const reorgPending = await finishReorg(sync);
   const sourceTip = await source.getTip();
+  if (sync.isHasty && sourceTip.hash !== submitter.tip.hash) {
+    sync.isHasty = false;
+    await submitter.confirmTip();
+  }
   return catchUp(sync, sourceTip, reorgPending).catch(async (error: unknown) => {
     // A block can vanish in a reorg to a shorter chain, or behind a load balancer whose servers are not level.
     if (isSourceError(error, "not-found") && (await source.getTip()).hash !== sourceTip.hash) throw sourceMoved(source);
@@ -139,7 +159,17 @@ async function catchUp(sync: Sync, sourceTip: BlockRef, reorgPending: boolean): 
 
   const early = await sendDifference(sync, { ...comparison, target });
   const sentAny = submitter.totals.transactions > result.transactions;
-  return dryRun || (early && !sentAny) ? { ...result, early } : undefined;
+  if (dryRun)
+    return {
+      ...result,
+      early,
+      estimatedGas: extrapolate(sync.sample, (early ? early.height - 1 : target.height) - comparison.base.height),
+    };
+  return early && !sentAny ? { ...result, early } : undefined;
+}
+
+function extrapolate(sample: PlannedTransaction | undefined, count: number): bigint | undefined {
+  return sample && sample.count > 0 ? (sample.estimate * BigInt(count)) / BigInt(sample.count) : undefined;
 }
 
 /** A file need not go back to a height that the relay has reached, and nothing below the checkpoint counts. */
@@ -151,7 +181,8 @@ function readTarget({ relay, source, submitter: { tip } }: Sync, to: number): Pr
 }
 
 /** Tells whether a reorg is still pending. */
-async function finishReorg({ client, relay, submitter, dryRun, signal }: Sync): Promise<boolean> {
+async function finishReorg({ client, relay, submitter, dryRun, signal, isHasty }: Sync): Promise<boolean> {
+  if (isHasty && !(await readReorgPending(client, relay, { hasty: true }))) return false;
   while (await readReorgPending(client, relay)) {
     if (dryRun || signal?.aborted) return true;
     const { height } = submitter.tip;
@@ -168,9 +199,8 @@ async function sendDifference(sync: Sync, plan: Plan): Promise<SyncRelayResult["
   const forkLength = overtakeHeight - base.height;
   if (replaysFork && forkLength > MAX_HEADERS) throw forkTooLong(forkLength, `${MAX_HEADERS} headers`);
 
-  const { maxGas, now: chainTime } = await getChainLimits(client);
-  const planner = { client, relay, maxGas };
-  const limits = { to: target.height, now: Math.min(chainTime, sync.clock) };
+  const planner = { client, relay, ...(await getChainLimits(client)) };
+  const limits = { to: target.height, now: Math.min(planner.now, sync.clock) };
   const leg = { targetHeight: target.height, ancestor };
   const start = await readChainAt(source, relay.network, base).catch((error: unknown) => {
     if (plan.relation === "ahead" && isSourceError(error, "not-found")) return undefined;
@@ -194,9 +224,10 @@ async function sendDifference(sync: Sync, plan: Plan): Promise<SyncRelayResult["
     if (!dryRun) {
       if (fork) await submitter.submit(fork, { ...leg, height: overtakeHeight });
       await sendBatches(sync, planner, { height, headers: headers.subarray((fork?.count ?? 0) * HEADER_SIZE) }, leg);
-    } else if (isFirst && !fork) {
-      await planBatch(planner, headers, sync.maxBatch);
+    } else if (isFirst && !fork && headers.length > 0) {
+      sync.sample = await planBatch(planner, headers, sync.maxBatch);
     }
+    sync.sample ??= fork;
     if (early || signal?.aborted) return early;
     isFirst = false;
   }
@@ -215,9 +246,13 @@ async function sendBatches(
     try {
       await sync.submitter.submit(batch, { ...leg, height: window.height - after.length / HEADER_SIZE });
       rest = after;
+      if (after.length > 0) sync.maxBatch = batch.count;
     } catch (error) {
-      // Some mempools take less than 128 kB, and no simulation shows it.
-      if (!(error instanceof TransactionTooLargeError) || batch.count === 1) throw error;
+      // A pool has limits that no simulation shows. If the refusal has taught one on gas, the next plan keeps to it.
+      if (!(error instanceof TransactionTooLargeError)) throw error;
+      Object.assign(planner, await getChainLimits(sync.client));
+      if (planner.maxGas < batch.request.gas) continue;
+      if (batch.count === 1) throw error;
       sync.maxBatch = Math.ceil(batch.count / 2);
     }
   }

@@ -1,7 +1,7 @@
 import { isAddressEqual } from "viem";
-import { getBlockNumber } from "viem/actions";
 import { backoffDelay } from "../../common/retry.ts";
-import { findReceipt, readBlock } from "../../evm/node/reads.ts";
+import * as head from "../../evm/node/head.ts";
+import { findReceipt } from "../../evm/node/reads.ts";
 import type { StateSection } from "../job.ts";
 import type { Runtime } from "../runtime.ts";
 import { createCourier, type Outcome } from "./courier.ts";
@@ -36,7 +36,7 @@ export function createDeliveries(runtime: Runtime, state: StateSection<PaymentsS
   let rivalDeliveredAt = 0;
 
   const named = ({ txid, target }: TrackedPayment): object => ({ txid, target });
-  const readHead = async (): Promise<number> => Number(await getBlockNumber(client, { cacheTime: 0 }));
+  const readHead = async (): Promise<number> => head.readHeadNumber(client);
   const isOurs = ({ sent }: TrackedPayment, hash: string | undefined): boolean =>
     sent?.hashes.some((ours) => ours === hash) ?? false;
   const retryAt = (failures: number): number =>
@@ -162,7 +162,7 @@ export function createDeliveries(runtime: Runtime, state: StateSection<PaymentsS
         ({ status, notBefore = 0 }) => status === "delivered" || (status === "parked" && notBefore <= Date.now()),
       );
       if (open.length === 0) return;
-      const { number, hash } = await readBlock(client);
+      const { number, hash } = await head.readHead(client);
       const due = open.filter((payment) => reviewedAt.get(payment) !== hash);
       if (due.length === 0) return;
 

@@ -3,7 +3,7 @@ import { getBlock, getLogs } from "viem/actions";
 import { MAX_FUTURE_TIME } from "../../bitcoin/consensus.ts";
 import { hashToHex } from "../../bitcoin/hash.ts";
 import { relayAbi } from "../../evm/generated/IBtcRelay.ts";
-import { nodeMessage } from "../../evm/node/errors.ts";
+import { isRefusal } from "../../evm/node/errors.ts";
 import type { TrackedPayment } from "./state.ts";
 
 export interface Delivery {
@@ -76,7 +76,7 @@ export function createDeliverySearch(parameters: DeliverySearchParameters): Deli
       } catch (error) {
         // Every provider words its limit differently, and some just time out.
         range = Math.ceil((to - from + 1) / 2);
-        if (to === from || nodeMessage(error) === undefined) throw error;
+        if (to === from || !isRefusal(error)) throw error;
       }
     }
   }

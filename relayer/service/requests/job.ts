@@ -36,11 +36,21 @@ function start(runtime: Runtime, { relay, requests, answerFree = false }: Reques
     registers: [monitor.metrics.registry],
   });
 
+  let reportedGap: number | undefined;
+
   async function pass(round: Round): Promise<void> {
     const update = await tracker
-      .update({ maxCalls: MAX_LOG_CALLS_PER_PASS, signal })
+      // In even rounds the relayer reads its balance.
+      .update({ maxCalls: MAX_LOG_CALLS_PER_PASS, frugal: round.index % 2 === 0, signal })
       .finally(() => store.save(tracker.progress()));
-    const { blocksBehind, forgotten } = update;
+    const { blocksBehind, forgotten, prunedBefore } = update;
+    if (prunedBefore !== reportedGap) {
+      logger.warn(
+        { firstBlock: prunedBefore },
+        "the EVM node has pruned its older events; requests made in them are not seen",
+      );
+      reportedGap = prunedBefore;
+    }
     if (forgotten > 0) {
       logger.warn({ forgotten, limit: MAX_TRACKED_REQUESTS }, "too many open requests: forgot the smallest rewards");
     }

@@ -1,7 +1,9 @@
 import { Counter } from "prom-client";
-import { getGasPrice } from "viem/actions";
+import type { BlockRef } from "../../bitcoin/types.ts";
 import { messageOf } from "../../common/text.ts";
-import { explained, isContractError, TransactionTooLargeError } from "../../evm/errors.ts";
+import { isContractError, TransactionTooLargeError } from "../../evm/errors.ts";
+import { getChainLimits } from "../../evm/node/limits.ts";
+import { readDataFee, readGasPrice } from "../../evm/node/prices.ts";
 import type { RelayInfo } from "../../evm/relay/get-relay-info.ts";
 import { readTip } from "../../evm/relay/read-relay.ts";
 import { isFreeRequestServed, rewardIn } from "../../evm/requests/contract.ts";
@@ -14,13 +16,12 @@ import {
 } from "../../evm/requests/plan-response.ts";
 import { requestKey, type RequestTracker, type TrackedRequest } from "../../evm/requests/tracker.ts";
 import { costOf } from "../../evm/sender/send.ts";
-import { getChainLimits } from "../../evm/sender/simulate.ts";
 import { isSourceError } from "../../sources/errors.ts";
 import type { Round } from "../job.ts";
 import type { Runtime } from "../runtime.ts";
 
-/** No response is estimated lower, so a reward that does not cover this is not worth a simulation. */
-const LEAST_GAS = 45_000n;
+/** Every transaction takes more, so a reward that does not cover this is not worth a simulation. */
+const LEAST_CHARGE: Charge = { gas: 21_000n, dataFee: 0n };
 
 /** So that a flood of requests does not hold up the headers. */
 const MAX_ATTEMPTS_PER_PASS = 16;
@@ -37,9 +38,15 @@ export interface ResponderOptions {
 
 /** Why a request was last passed over. It holds until it expires, or the relay's tip moves. */
 interface Note {
-  /** The gas that its reward did not cover. Without it, the request is not tried at any price. */
-  gas: bigint | undefined;
+  /** What its reward did not cover. Without it, the request is not tried at any price. */
+  charge: Charge | undefined;
   expires: number;
+}
+
+/** What a response is charged: gas, at whatever price, and a rollup's fee for its data. */
+interface Charge {
+  gas: bigint;
+  dataFee: bigint;
 }
 
 /** Decides which open requests to answer, and answers them. */
@@ -69,20 +76,22 @@ export class Responder {
     );
     if (due.length === 0) return;
 
-    const [relayTip, { maxGas }, gasPrice] = await Promise.all([
-      readTip(client, relay),
-      getChainLimits(client),
-      explained(client, getGasPrice(client)),
-    ]);
-    const planner = { client, requests, relay, relayTip, source, maxGas, maxBatch: settings.maxBatch };
+    // Requests that have been passed over cost one call a round, and none if no price would change that.
+    this.#dropStaleNotes(round.relayTip.hash);
+    if (due.every((request) => this.#chargeOf(request) === undefined)) return;
+    const gasPrice = await readGasPrice(client);
     // The base fee can rise by an eighth before the next block.
     const price = gasPrice + gasPrice / 8n;
+    if (!due.some((request) => this.#isWorthTrying(round.relayTip, request, price))) return;
+
+    const [relayTip, limits] = await Promise.all([readTip(client, relay), getChainLimits(client)]);
+    const planner = { client, requests, relay, relayTip, source, limits, maxBatch: settings.maxBatch };
     this.#dropStaleNotes(relayTip.hash);
 
     let attempts = 0;
     for (const request of due) {
       if (signal.aborted) return;
-      if (!this.#isWorthTrying(planner, request, price)) continue;
+      if (!this.#isWorthTrying(planner.relayTip, request, price)) continue;
       if (attempts++ === MAX_ATTEMPTS_PER_PASS) return round.again();
 
       const plan = await this.#plan(planner, request, price);
@@ -95,14 +104,19 @@ export class Responder {
     }
   }
 
-  #isWorthTrying(planner: ResponsePlanner, request: TrackedRequest, price: bigint): boolean {
-    const { gas } = this.#notes.get(requestKey(request)) ?? { gas: LEAST_GAS };
-    return gas !== undefined && this.#accepts(planner, request, gas * price);
+  #chargeOf(request: TrackedRequest): Charge | undefined {
+    return (this.#notes.get(requestKey(request)) ?? { charge: LEAST_CHARGE }).charge;
+  }
+
+  #isWorthTrying(relayTip: BlockRef, request: TrackedRequest, price: bigint): boolean {
+    const charge = this.#chargeOf(request);
+    return charge !== undefined && this.#accepts(relayTip, request, charge.gas * price + charge.dataFee);
   }
 
   /** At a loss it submits no headers: the relayer's own batch does that for less. */
-  #accepts({ relay, relayTip }: ResponsePlanner, { height, reward }: TrackedRequest, cost: bigint): boolean {
-    return reward >= cost || (this.#options.answerFree && confirmingHeight(relay, height) <= relayTip.height);
+  #accepts(relayTip: BlockRef, { height, reward }: TrackedRequest, cost: bigint): boolean {
+    const { relay, answerFree } = this.#options;
+    return reward >= cost || (answerFree && confirmingHeight(relay, height) <= relayTip.height);
   }
 
   /** The response to send; or `undefined`, with a note of why not. */
@@ -121,13 +135,15 @@ export class Responder {
     });
     if (!plan) return this.#passOver(request);
 
-    const cost = plan.estimate * price;
-    if (this.#accepts(planner, request, cost)) return plan;
+    const gas = planner.limits.chargesLimit ? plan.transaction.gas : plan.estimate;
+    const dataFee = await readDataFee(client, plan.transaction.data);
+    const cost = gas * price + dataFee;
+    if (this.#accepts(planner.relayTip, request, cost)) return plan;
     logger.debug(
       { ...fieldsOf(request), cost: String(cost), headers: plan.submits },
       "a reward does not cover its gas",
     );
-    return this.#passOver(request, plan.estimate);
+    return this.#passOver(request, { gas, dataFee });
   }
 
   async #send(request: TrackedRequest, plan: PlannedResponse): Promise<void> {
@@ -135,8 +151,13 @@ export class Responder {
     const receipt = await sender.send(plan.transaction).catch((error: unknown) => {
       // The sender simulates again, and may find that a rival has come first.
       if (isContractError(error)) return undefined;
+      if (error instanceof TransactionTooLargeError) return error;
       throw error;
     });
+    if (receipt instanceof TransactionTooLargeError) {
+      logger.warn({ ...fieldsOf(request), reason: receipt.message }, "cannot answer a request now");
+      return this.#passOver(request);
+    }
     if (receipt?.status !== "success") {
       logger.info({ ...fieldsOf(request), transactionHash: receipt?.transactionHash }, "lost the race for a request");
       return this.#passOver(request);
@@ -147,18 +168,24 @@ export class Responder {
     this.#answered.inc();
     this.#earned.inc(Number(reward));
     const { transactionHash } = receipt;
-    const fee = String(costOf(receipt).fee);
+    const { fee, dataFee } = costOf(receipt);
     logger.info(
-      { ...fieldsOf({ ...request, reward }), headers: plan.submits, fee, transactionHash },
+      {
+        ...fieldsOf({ ...request, reward }),
+        headers: plan.submits,
+        fee: String(fee),
+        dataFee: String(dataFee),
+        transactionHash,
+      },
       "answered a request",
     );
     // The contract would take a free answer twice, and a lagging node may not show this one's event yet.
     if (reward === 0n) this.#passOver(request);
   }
 
-  #passOver(request: TrackedRequest, gas?: bigint): undefined {
-    const lifetime = gas === undefined ? RETRY_DELAY_MS : ESTIMATE_LIFETIME_MS;
-    this.#notes.set(requestKey(request), { gas, expires: Date.now() + lifetime });
+  #passOver(request: TrackedRequest, charge?: Charge): undefined {
+    const lifetime = charge === undefined ? RETRY_DELAY_MS : ESTIMATE_LIFETIME_MS;
+    this.#notes.set(requestKey(request), { charge, expires: Date.now() + lifetime });
     return undefined;
   }
 

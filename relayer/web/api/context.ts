@@ -1,5 +1,5 @@
 import type { Client } from "viem";
-import { getChainId } from "viem/actions";
+import { readChainId } from "../../evm/node/reads.ts";
 import { getRelayInfo, type Relay, type RelayInfo } from "../../evm/relay/get-relay-info.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import type { ErrorJson, RelayJson } from "../api-types.ts";
@@ -17,7 +17,7 @@ export interface ApiContext {
 }
 
 export async function readRelay(client: Client, relay: Relay): Promise<PlacedRelay> {
-  const [info, chainId] = await Promise.all([getRelayInfo(client, { relay }), getChainId(client)]);
+  const [info, chainId] = await Promise.all([getRelayInfo(client, { relay }), readChainId(client)]);
   return { ...info, chainId };
 }
 

@@ -1,18 +1,21 @@
-import { type Address, type Client, getAbiItem, type Hex } from "viem";
-import { getBlockNumber, getLogs, getTransactionReceipt } from "viem/actions";
+import { type Address, type Client, getAbiItem, type Hex, parseEventLogs, toEventSelector } from "viem";
 import { relayAbi } from "../../evm/generated/IBtcRelay.ts";
+import { readHeadNumber } from "../../evm/node/head.ts";
+import { logRangeOf, readLogs } from "../../evm/node/logs.ts";
+import { findReceipt } from "../../evm/node/reads.ts";
 import type { SubmissionJson } from "../api-types.ts";
 
 const MAX_SUBMISSIONS = 24;
 /** How many EVM blocks back to look. */
 const LOOKBACK = 200_000;
 const WIDEST_RANGE = 2_000;
-/** Calls of `eth_getLogs` in one read. A long history fills in over several. */
+/** Queries for logs in one read. A long history fills in over several. */
 const CALLS_PER_READ = 6;
 /** The newest EVM blocks are read again each time, since that chain can reorganise too. */
 const REREAD = 32;
 
 const events = [getAbiItem({ abi: relayAbi, name: "NewTip" }), getAbiItem({ abi: relayAbi, name: "Reorg" })];
+const topics = [events.map((event) => toEventSelector(event))];
 
 /** What one EVM transaction did to the tip. */
 interface Move {
@@ -34,32 +37,22 @@ export function createHistory(client: Client, relay: Address): (checkpointHeight
   /** All the moves in EVM blocks `oldest` to `newest`. */
   let moves: Move[] = [];
   let [oldest, newest] = [0, -1];
-  let range = WIDEST_RANGE;
+  /** The node keeps no logs before `oldest`. */
+  let isPruned = false;
   let gasUsed = new Map<Hex, number>();
 
-  async function catchUp(head: number): Promise<void> {
-    const from = Math.max(oldest, Math.min(newest, head) - Math.min(REREAD, range >> 1) + 1);
-    // After a long rest, wide ranges get another try: what narrowed them may have been a passing failure.
-    if (newest >= oldest && head - newest >= WIDEST_RANGE) range = WIDEST_RANGE;
-    if (newest < oldest || from > head || head - from >= range) [moves, oldest] = [[], head + 1];
-    else moves = [...moves.filter(({ blockNumber }) => blockNumber < from), ...(await read(from, head))];
-    newest = head;
-  }
-
-  async function goBack(): Promise<void> {
-    const from = Math.max(0, oldest - range);
-    moves = [...(await read(from, oldest - 1)), ...moves];
-    oldest = from;
-  }
-
-  async function read(from: number, to: number): Promise<Move[]> {
-    const logs = await getLogs(client, {
+  /** The moves in the newest blocks of that range which one query reaches. */
+  async function read(from: number, to: number): Promise<{ found: Move[]; from: number; pruned: boolean }> {
+    const page = await readLogs(client, {
       address: relay,
-      events,
-      fromBlock: BigInt(from),
-      toBlock: BigInt(to),
-      strict: true,
+      topics,
+      from,
+      to,
+      maxRange: WIDEST_RANGE,
+      newestFirst: true,
+      logsOnly: true,
     });
+    const logs = parseEventLogs({ abi: events, logs: page.logs });
     const reorgs = new Set(logs.filter((log) => log.eventName === "Reorg").map((log) => log.transactionHash));
     const found = new Map<Hex, Move>();
     for (const log of logs) {
@@ -73,22 +66,27 @@ export function createHistory(client: Client, relay: Address): (checkpointHeight
         reorg: reorgs.has(transactionHash),
       });
     }
-    return [...found.values()];
+    return { found: [...found.values()], from: page.from, pruned: page.pruned };
   }
 
   async function scan(): Promise<void> {
-    const head = Number(await getBlockNumber(client, { cacheTime: 0 }));
-    await catchUp(head);
-    const wantsMore = (): boolean => moves.length <= MAX_SUBMISSIONS && oldest > Math.max(0, head - LOOKBACK);
-    const before = range;
-    for (let calls = 1; calls < CALLS_PER_READ && wantsMore(); calls++) {
-      await goBack().catch((error: unknown) => {
-        // Providers cap the range, each at its own size and with its own error. If none will do, it was not the range.
-        range = Math.floor(range / 4);
-        if (range >= 5) return;
-        range = before;
-        throw error;
-      });
+    const head = await readHeadNumber(client);
+    const reread = Math.min(REREAD, logRangeOf(client, WIDEST_RANGE) >> 1);
+    const from = Math.min(Math.max(oldest, Math.min(newest, head) - reread + 1), head);
+    const top = await read(from, head);
+    // After a long rest, one query does not reach the blocks that were read before, and the history starts again.
+    if (top.from > from || from < oldest || newest < oldest) [moves, oldest, isPruned] = [[], top.from, top.pruned];
+    moves = [...moves.filter(({ blockNumber }) => blockNumber < top.from), ...top.found];
+    newest = head;
+
+    const floor = Math.max(0, head - LOOKBACK);
+    for (
+      let calls = 1;
+      calls < CALLS_PER_READ && moves.length <= MAX_SUBMISSIONS && oldest > floor && !isPruned;
+      calls++
+    ) {
+      const page = await read(floor, oldest - 1);
+      [moves, oldest, isPruned] = [[...page.found, ...moves], page.from, page.pruned];
     }
     if (moves.length > MAX_SUBMISSIONS) {
       moves = moves.slice(-MAX_SUBMISSIONS - 1);
@@ -104,8 +102,9 @@ export function createHistory(client: Client, relay: Address): (checkpointHeight
       if (height === checkpointHeight || i < moves.length - MAX_SUBMISSIONS) continue;
       const previous = moves[i - 1]?.height ?? (complete ? checkpointHeight : undefined);
       const headers = reorg || previous === undefined ? null : height - previous;
-      const gas =
-        gasUsed.get(transactionHash) ?? (await getTransactionReceipt(client, { hash: transactionHash })).gasUsed;
+      const gas = gasUsed.get(transactionHash) ?? (await findReceipt(client, [transactionHash]))?.gasUsed;
+      // The node does not have the receipt yet, or no longer.
+      if (gas === undefined) continue;
       gasUsed.set(transactionHash, Number(gas));
       submissions.push({ transactionHash, height, headers, gasUsed: Number(gas), reorg });
     }

@@ -1,6 +1,6 @@
 import { expect } from "chai";
 import { generatePrivateKey } from "viem/accounts";
-import { deployRelay, getRelayInfo, openSource } from "../../../relayer/index.ts";
+import { createSend, deployRelay, getRelayInfo, openSource } from "../../../relayer/index.ts";
 import { createRegtestChain } from "../../../relayer/testing/regtest-chain.ts";
 import { clientThrough, deployLedger, KINDS, rejection, spendingNothing, useAnvil } from "../../support/evm.ts";
 import { useScratch } from "../../support/scratch.ts";
@@ -87,8 +87,12 @@ describe("deployRelay", () => {
         method === "eth_getTransactionReceipt" && times-- > 0 ? Promise.reject(new Error("busy")) : forward(),
       );
     expect(await deployRelay(failing(3), { source: chain(1) })).to.include({ kind: "full" });
-    const error = await rejection(deployRelay(failing(Infinity), { source: chain(1) }));
-    expect(error.message).to.match(/^transaction 0x\w{64} was sent, but the EVM node failed: busy$/);
+    const client = failing(Infinity);
+    const send = createSend(client, { replaceAfterMs: 50, timeoutMs: 200 });
+    const error = await rejection(deployRelay(client, { source: chain(1), send }));
+    expect(error.message).to.match(
+      /^transaction 0x\w{64} was sent, but has no receipt after 0 s: the EVM node failed: busy$/,
+    );
   });
 
   describe("getRelayInfo", () => {

@@ -90,7 +90,7 @@ for (const [name, hardfork, type] of [
       const sender = start({ replaceAfterMs: 1, maxFeePerGas: parseGwei("6") });
       for (let i = 0; i < 12; i++) expect(await rejectionOf(sender.send(request()))).to.include({ reason: "stuck" });
 
-      const offers = events.flatMap((event) => (event.type === "mined" ? [] : [event]));
+      const offers = events.filter((event) => "maxFeePerGas" in event);
       expect(offers.length).to.be.within(3, 11);
       for (const [i, offer] of offers.slice(1).entries()) {
         expect(offer).to.include({ type: "replaced", nonce: 0 });
@@ -106,8 +106,11 @@ for (const [name, hardfork, type] of [
       await wallet.setAutomine(false);
       const sender = start({ replaceAfterMs: 1 });
       for (let i = 0; i < 15; i++) await rejectionOf(sender.send(request()));
-      const offers = events.map((event) => (event.type === "mined" ? 0 : Number(event.maxFeePerGas)));
-      expect(Math.max(...offers) / offers[0]).to.be.within(9, 10);
+      const cancelling = events.findIndex(({ type }) => type === "cancelling");
+      const offers = events.map((event) => Number(event.maxFeePerGas ?? 0));
+      expect(offers[cancelling - 1] / offers[0]).to.be.within(9, 10);
+      // The empty transaction that takes its place is the last offer.
+      expect(offers.length).to.equal(cancelling + 2);
     });
 
     it("lets what is needed now take the place of a stuck transaction", async () => {
@@ -160,17 +163,21 @@ for (const [name, hardfork, type] of [
 
     it("does not take a malformed receipt for a revert", async () => {
       proxy.intercept = ({ method }) => (method === "eth_getTransactionReceipt" ? { result: "banana" } : undefined);
-      expect((await rejectionOf(start().send(request()))).message).to.equal("the EVM node gave a malformed receipt");
+      expect(await rejectionOf(start({ replaceAfterMs: 50 }).send(request()))).to.include({ reason: "stuck" });
+      expect(events.at(-1).error.message).to.include("gave a malformed reply to eth_getTransactionReceipt");
     });
 
     it("says so when its nonce is used elsewhere, and takes the next one after", async () => {
       await wallet.setAutomine(false);
       const sender = start();
       const sending = rejectionOf(sender.send(request()));
-      await broadcast();
+      const { hash } = await broadcast();
       await byHand("50");
       await mine();
-      expect(await sending).to.include({ reason: "superseded", message: "another transaction took nonce 0" });
+      expect(await sending).to.include({
+        reason: "superseded",
+        message: `another transaction took nonce 0 from ${hash}`,
+      });
 
       await wallet.setAutomine(true);
       await sender.send(request());
@@ -186,7 +193,7 @@ for (const [name, hardfork, type] of [
       await mine();
       expect(await sending).to.include({ reason: "superseded" });
       expect((await wallet.getTransactionReceipt({ hash })).status).to.equal("success");
-      expect(events).to.deep.equal([]);
+      expect(events).to.deep.equal([{ type: "waiting", nonce: 0 }]);
     });
 
     it("outbids a stuck transaction from an earlier run, whose fee it does not know", async () => {
@@ -227,7 +234,7 @@ for (const [name, hardfork, type] of [
     it("names the wallet when it is empty", async () => {
       await wallet.setBalance({ address: wallet.account.address, value: 1n });
       const error = await rejectionOf(start().send(request()));
-      expect(error.message).to.include(`wallet ${wallet.account.address} cannot cover`);
+      expect(error.message).to.include(`account ${wallet.account.address} has insufficient funds`);
     });
 
     it("uses up nonces with empty transactions", async () => {

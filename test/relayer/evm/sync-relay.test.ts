@@ -1,7 +1,7 @@
 import { expect } from "chai";
 import { encodeFunctionData, numberToHex, toFunctionSelector } from "viem";
 import { deployRelay, getRelayStatus, relayAbi, syncRelay, type SyncProgress } from "../../../relayer/index.ts";
-import { plainSend } from "../../../relayer/evm/sender/send.ts";
+import { createSend } from "../../../relayer/evm/sender/create-send.ts";
 import { openSource } from "../../../relayer/sources/open.ts";
 import { createRegtestChain } from "../../../relayer/testing/regtest-chain.ts";
 import {
@@ -19,10 +19,12 @@ import { dataPath, itWithData } from "../../support/shared-data.ts";
 
 describe("syncRelay", () => {
   const anvil = useAnvil();
+  const sendUnsimulated = async (request) =>
+    anvil.client.waitForTransactionReceipt({ hash: await anvil.client.sendTransaction(request) });
   const save = useScratch();
   const rival = () => anvil.clientFor(anvil.privateKeys[1]);
   const submit = (client, relay, headers) =>
-    plainSend(client)({
+    createSend(client)({
       to: relay.address,
       data: encodeFunctionData({ abi: relayAbi, functionName: "submitHeaders", args: [headers] }),
       gas: 16_000_000n,
@@ -209,7 +211,7 @@ describe("syncRelay", () => {
         other.mine(2);
         source.mine(3);
         const rivals = [() => submit(rival(), relay, other.headers(21))];
-        const send = async (request) => (await rivals.pop()?.(), plainSend(anvil.client)(request));
+        const send = async (request) => (await rivals.pop()?.(), sendUnsimulated(request));
         const steps: string[] = [];
         await sync({ send, onProgress: ({ step }) => steps.push(step) });
 
@@ -221,8 +223,8 @@ describe("syncRelay", () => {
       it("offers enough gas when the pending block makes its batch look free", async () => {
         const { source, relay, head } = await levelRelay(anvil, kind);
         source.mine(60);
-        const client = clientThrough(anvil, async ({ method }, forward) =>
-          method === "eth_estimateGas" ? "0x186a0" : forward(),
+        const client = clientThrough(anvil, async ({ method, params }, forward) =>
+          method === "eth_estimateGas" && params![1] === "pending" ? "0x186a0" : forward(),
         );
         await syncRelay(client, { relay, source });
         expect(await head()).to.equal(source.tip.hash);
@@ -239,7 +241,7 @@ describe("syncRelay", () => {
         const { source, sync } = await levelRelay(anvil, kind);
         source.mine();
         let sent = 0;
-        const send = (request) => (sent++, plainSend(anvil.client)({ ...request, gas: 30_000n }));
+        const send = (request) => (sent++, sendUnsimulated({ ...request, gas: 30_000n }));
         expect(await rejection(sync({ send }))).to.include({ name: "TransactionRevertedError" });
         expect(sent).to.equal(1);
       });
@@ -337,7 +339,7 @@ describe("syncRelay", () => {
     expect(calls).to.deep.equal([[block(23), block(20)], "getTip"]);
   });
 
-  it("keeps each transaction under 16,777,216 gas and 128 kB", async () => {
+  it("keeps each transaction to about half a block, and under 128 kB", async () => {
     for (const [kind, blocks] of [
       ["full", 260],
       ["lite", 1700],
@@ -345,7 +347,7 @@ describe("syncRelay", () => {
       const { source, sync } = await levelRelay(anvil, kind);
       source.mine(blocks);
       const requests: { gas: bigint; data: string }[] = [];
-      const result = await sync({ send: (request) => (requests.push(request), plainSend(anvil.client)(request)) });
+      const result = await sync({ send: (request) => (requests.push(request), createSend(anvil.client)(request)) });
       expect(result).to.include({ submitted: blocks, transactions: 2 });
       expect(requests.every(({ gas, data }) => gas <= 16_777_216n && data.length / 2 < 131_072 - 200)).to.be.true;
     }
@@ -383,6 +385,7 @@ describe("syncRelay", () => {
     const client = clientThrough(anvil, ({ method, params }, forward) => {
       if (method === "eth_sendRawTransaction") staleReads = 2;
       if (method !== "eth_call" || staleReads-- <= 0) return forward();
+      if (params![1].startsWith("0x")) return Promise.reject(new Error("header not found"));
       return anvil.client.request({ method, params: [params![0], before] } as never);
     });
     expect(await syncRelay(client, { relay, source })).to.include({ height: 23, transactions: 1 });

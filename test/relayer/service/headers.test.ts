@@ -170,7 +170,7 @@ describe("the relayer's headers", () => {
       const relayer = await world.start();
       relayer.proxy.intercept = (call) => (call.method === method ? { result: null } : undefined);
       world.chain.mine(1);
-      expect(await relayer.logged(new RegExp(`malformed result for ${method}`))).to.include({ source: "evm" });
+      expect(await relayer.logged(new RegExp(`malformed reply to ${method}`))).to.include({ source: "evm" });
     });
   }
 

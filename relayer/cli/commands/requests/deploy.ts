@@ -1,6 +1,6 @@
 import { deployRequests } from "../../../evm/requests/deploy-requests.ts";
 import type { Context } from "../../context.ts";
-import { counted, formatCost, table } from "../../format.ts";
+import { costJson, counted, formatCost, table } from "../../format.ts";
 import { duration } from "../../quantities.ts";
 import { readWholeNumber, valueType } from "../../values.ts";
 
@@ -16,12 +16,12 @@ export async function run(context: Context): Promise<void> {
   const wallet = await context.getWallet();
   const relay = await context.getRelay();
 
-  const deployed = await deployRequests(wallet, { relay, refundDelay: delay });
+  const deployed = await deployRequests(wallet, { relay, refundDelay: delay, send: context.getSend(wallet) });
 
-  const { address, transactionHash, gasUsed, fee } = deployed;
+  const { address, transactionHash } = deployed;
   const refundDelay = Number(deployed.refundDelay);
   context.output.result(
-    { address, relay: relay.address, refundDelay, transactionHash, gasUsed: Number(gasUsed), fee },
+    { address, relay: relay.address, refundDelay, transactionHash, ...costJson(deployed) },
     table([
       ["requests", address],
       ["relay", `${relay.address} (${relay.kind}, ${relay.network})`],

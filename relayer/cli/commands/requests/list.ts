@@ -16,11 +16,14 @@ export async function run(context: Context): Promise<void> {
   };
   const requests = context.require("requests");
 
-  const { open, omitted } = await listRequests(context.getClient(), { requests, ...options });
+  const { open, omitted, prunedBefore } = await listRequests(context.getClient(), { requests, ...options });
 
+  if (prunedBefore !== undefined) {
+    context.output.warn(`the EVM node keeps no events before block ${prunedBefore}, so older requests are not shown`);
+  }
   if (omitted > 0) context.output.warn(`${grouped(omitted)} more not shown; raise --limit`);
   context.output.result(
-    { open: open.map(toJson), omitted },
+    { open: open.map(toJson), omitted, prunedBefore },
     open.length === 0 ? "no open requests" : columns([HEADINGS, ...open.map(toRow)]),
   );
 }

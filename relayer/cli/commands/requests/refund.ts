@@ -1,7 +1,7 @@
 import { formatEther } from "viem/utils";
 import { refundRequest } from "../../../evm/requests/refund-request.ts";
 import type { Context } from "../../context.ts";
-import { formatCost, table } from "../../format.ts";
+import { costJson, formatCost, table } from "../../format.ts";
 import { readSubject } from "./subject.ts";
 
 export async function run(context: Context): Promise<void> {
@@ -9,12 +9,12 @@ export async function run(context: Context): Promise<void> {
   const requests = context.require("requests");
   const wallet = await context.getWallet();
 
-  const refunded = await refundRequest(wallet, { requests, height, field });
+  const refunded = await refundRequest(wallet, { requests, height, field, send: context.getSend(wallet) });
 
-  const { reward, transactionHash, gasUsed, fee } = refunded;
+  const { reward, transactionHash } = refunded;
   const requester = wallet.account.address;
   context.output.result(
-    { requester, height, field, reward, transactionHash, gasUsed: Number(gasUsed), fee },
+    { requester, height, field, reward, transactionHash, ...costJson(refunded) },
     table([
       ["request", `${field} of block ${height}, for ${requester}`],
       ["refunded", formatEther(reward)],

@@ -1,7 +1,7 @@
 import { formatEther } from "viem/utils";
 import { requestHeader } from "../../../evm/requests/request-header.ts";
 import type { Context } from "../../context.ts";
-import { formatCost, table } from "../../format.ts";
+import { costJson, formatCost, table } from "../../format.ts";
 import { amount } from "../../quantities.ts";
 import { readSubject } from "./subject.ts";
 
@@ -13,12 +13,12 @@ export async function run(context: Context): Promise<void> {
   const requests = context.require("requests");
   const wallet = await context.getWallet();
 
-  const made = await requestHeader(wallet, { requests, height, field, reward: offered });
+  const made = await requestHeader(wallet, { requests, height, field, reward: offered, send: context.getSend(wallet) });
 
-  const { reward, transactionHash, gasUsed, fee } = made;
+  const { reward, transactionHash } = made;
   const requester = wallet.account.address;
   context.output.result(
-    { requester, height, field, reward, transactionHash, gasUsed: Number(gasUsed), fee },
+    { requester, height, field, reward, transactionHash, ...costJson(made) },
     table([
       ["request", `${field} of block ${height}, for ${requester}`],
       ["reward", reward === 0n ? "none: only a relayer run with --answer-free will answer" : formatEther(reward)],

@@ -81,7 +81,7 @@ describe("listRequests", () => {
     const starts = [];
     proxy.intercept = ({ method, params }) => {
       if (method === "eth_getLogs") starts.push(Number(params[0].fromBlock));
-      if (method !== "eth_getBlockByNumber" || Number(params[0]) >= firstBlock) return;
+      if (method !== "eth_getBlockByNumber" || !(Number(params[0]) < firstBlock)) return;
       return Number(params[0]) % 2
         ? { result: null }
         : { error: { code: 4444, message: "pruned history unavailable" } };
@@ -109,8 +109,8 @@ describe("listRequests", () => {
 
       const again = await createRequestLister(client, { requests: h.address });
       for (let i = 0; i < 2; i++) expect(brief(await again())).to.deep.equal(["90 hash 1", "91 hash 1", "92 hash 1"]);
-      // 40 blocks, then 20, then 10.
-      expect(refused).to.equal(3);
+      // 40 blocks, then 20, then 10; unless the refusal names the limit. Once more when it tries a wider range.
+      expect(refused).to.be.at.most(name === "a range error" ? 2 : 4);
     });
   }
 
@@ -156,7 +156,8 @@ describe("the request tracker", () => {
 
   /** A node with a long history and only these events. */
   function trackerOver(head: number, getLogs, options = {}) {
-    const request = async (call) => (call.method === "eth_blockNumber" ? toHex(head) : getLogs(call));
+    const block = { number: toHex(head), hash: toHex(head, { size: 32 }), timestamp: "0x0", gasLimit: "0x1" };
+    const request = async (call) => (call.method === "eth_getLogs" ? getLogs(call) : block);
     const client = createClient({ transport: custom({ request }, { retryCount: 0 }) });
     const resume = { nextBlock: 0, requests: [] };
     return createRequestTracker(client, { address, deployedAt: 0n, resume, evmConfirmations: 1, ...options });
