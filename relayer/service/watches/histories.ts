@@ -1,8 +1,8 @@
 // What the two users of a source's index share: asking it, and proving what it lists.
 import { fromHex } from "../../bitcoin/bytes.ts";
 import type { BlockRef, Inclusion } from "../../bitcoin/types.ts";
-import { messageOf, printable } from "../../common/text.ts";
-import { isSourceError, SourceError } from "../../sources/errors.ts";
+import { mapPooled } from "../../common/pool.ts";
+import { asSourceError } from "../../sources/errors.ts";
 import { proveCandidate } from "../../sources/indexed.ts";
 import type { Candidate, HistoryQuery, ScriptHistory } from "../../sources/source.ts";
 import { assertInTrail, assertOnSource } from "./chain.ts";
@@ -28,23 +28,16 @@ export async function readHistories(
   if (source.readHistories) return source.readHistories(queries);
 
   async function search({ script, from }: HistoryQuery): Promise<ScriptHistory> {
+    signal.throwIfAborted();
     try {
       const found = from > top.height ? [] : await source.findPayments([script], from, top.height);
       const candidates = found.map(({ txid, block }) => ({ txid, height: block.height, blockHash: block.hash }));
       return { status: "listed", candidates };
-    } catch (cause) {
-      if (isSourceError(cause)) return { status: "failed", error: cause };
-      const problem = `failed: ${printable(messageOf(cause))}`;
-      return { status: "failed", error: new SourceError("unreachable", source.name, problem, { cause }) };
+    } catch (error) {
+      return { status: "failed", error: asSourceError(source.name, error) };
     }
   }
-
-  const histories: ScriptHistory[] = [];
-  for (let i = 0; i < queries.length; i += SEARCHES_AT_ONCE) {
-    signal.throwIfAborted();
-    histories.push(...(await Promise.all(queries.slice(i, i + SEARCHES_AT_ONCE).map(search))));
-  }
-  return histories;
+  return mapPooled(queries, SEARCHES_AT_ONCE, search);
 }
 
 /**

@@ -18,7 +18,7 @@ export function useScans() {
   return async (...args: Parameters<typeof openScan>) => scans[scans.push(await openScan(...args)) - 1];
 }
 
-export function payAndMine(chain: RegtestChain, address: string, blocks = 1) {
+export function payAndMine(chain: RegtestChain, address: string | Uint8Array, blocks = 1) {
   const txid = chain.pay(address, 1000);
   chain.mine(blocks);
   return txid;
