@@ -172,7 +172,7 @@ export const COMMANDS: CommandSpec[] = [
       { flag: "--witness", help: "prove its witness too; needs a source of whole blocks" },
       {
         flag: "--format <format>",
-        help: "json (default), gettxoutproof, electrum, esplora, summa, classic or calldata",
+        help: "json (default), gettxoutproof, electrum, esplora, summa, classic, calldata, prism or erc8002",
       },
       { flag: "--confirmations <n>", help: "for calldata: the depth that its call to verifyTx asks for" },
       { flag: "--target <address>", help: "for calldata: call relayTx with this target, not verifyTx" },

@@ -1,11 +1,17 @@
 import { z } from "zod";
-import { BtcRelayError } from "../../common/errors.ts";
 import { type Hex, toHex } from "../bytes.ts";
 import { fromWireHash, toWireHash } from "../hash.ts";
 import { headerHash } from "../header.ts";
-import { needsCoinbase } from "../proof.ts";
 import type { Hash, Inclusion } from "../types.ts";
-import { branchField, countField, hexField, type PartialProof, readFields, textField } from "./fields.ts";
+import {
+  branchField,
+  countField,
+  hexField,
+  type PartialProof,
+  readFields,
+  refuseCoinbase,
+  textField,
+} from "./fields.ts";
 
 /** The arguments of the original BTC Relay's calls, under its names. Each hash is an `int256`, in decimal. */
 export interface ClassicJson {
@@ -53,11 +59,7 @@ const schema = z.object({
 
 export function toClassicJson(inclusion: Inclusion): ClassicJson {
   const { txid, rawTx, header, index, siblings } = inclusion;
-  if (needsCoinbase(inclusion)) {
-    throw new BtcRelayError(`the proof of ${txid} needs its block's coinbase, which the classic API cannot take`, {
-      hint: "Use the json or calldata format.",
-    });
-  }
+  refuseCoinbase(inclusion, "the classic API");
   return {
     rawTransaction: toHex(rawTx),
     transactionHash: formatInt256(txid),

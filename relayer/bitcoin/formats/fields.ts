@@ -1,8 +1,10 @@
 import { z } from "zod";
+import { BtcRelayError } from "../../common/errors.ts";
 import { messageOf, printable } from "../../common/text.ts";
 import { fromHex, type Hex } from "../bytes.ts";
 import { MalformedDataError } from "../errors.ts";
 import { tryParseHash } from "../hash.ts";
+import { needsCoinbase } from "../proof.ts";
 import type { Hash, Inclusion, MerkleBranch } from "../types.ts";
 
 /** What our own format adds, under the key `witness`, to the proof of a txid. */
@@ -68,4 +70,12 @@ export function readFields<T>(schema: z.ZodType<T>, value: unknown): T {
 
   const { path, message } = result.error.issues[0]!;
   throw new MalformedDataError(`the proof's "${printable(path.join("."))}" ${message}`);
+}
+
+/** For a format that has no place for a coinbase, and whose verifier refuses an ambiguous branch. */
+export function refuseCoinbase(inclusion: Inclusion, verifier: string): void {
+  if (!needsCoinbase(inclusion)) return;
+  throw new BtcRelayError(`the proof of ${inclusion.txid} needs its block's coinbase, which ${verifier} cannot take`, {
+    hint: "Use the json or calldata format.",
+  });
 }

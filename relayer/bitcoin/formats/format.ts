@@ -5,8 +5,10 @@ import { encodeTxOutProof } from "../partial-merkle-tree.ts";
 import { type ProvenTx, toInclusion } from "../proof.ts";
 import { toClassicJson } from "./classic.ts";
 import { toMerkleJson } from "./electrum.ts";
+import { toErc8002Json } from "./erc8002.ts";
 import { proofToJson } from "./json.ts";
 import type { ProofFormat } from "./names.ts";
+import { toPrismJson } from "./prism.ts";
 import { toSummaJson } from "./summa.ts";
 
 export interface FormatProofOptions {
@@ -33,6 +35,10 @@ export function formatProof(
       return print(toSummaJson(inclusion));
     case "classic":
       return print(toClassicJson(inclusion));
+    case "prism":
+      return print(toPrismJson(inclusion));
+    case "erc8002":
+      return print(toErc8002Json(inclusion));
     case "gettxoutproof":
       if (transactionCount === undefined) throw new UsageError("gettxoutproof needs the block's transaction count");
       return toBareHex(encodeTxOutProof(inclusion.header, transactionCount, toWireHash(proven.txid), inclusion));

@@ -2,7 +2,17 @@ import { UsageError } from "../../common/errors.ts";
 import { printable } from "../../common/text.ts";
 
 /** All can be written. All but `calldata` can be read. */
-export const PROOF_FORMATS = ["json", "gettxoutproof", "electrum", "esplora", "summa", "classic", "calldata"] as const;
+export const PROOF_FORMATS = [
+  "json",
+  "gettxoutproof",
+  "electrum",
+  "esplora",
+  "summa",
+  "classic",
+  "calldata",
+  "prism",
+  "erc8002",
+] as const;
 
 export type ProofFormat = (typeof PROOF_FORMATS)[number];
 

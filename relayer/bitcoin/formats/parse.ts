@@ -6,9 +6,11 @@ import { decodeTxOutProof } from "../partial-merkle-tree.ts";
 import { stripWitness, txidOf } from "../transaction.ts";
 import { nameClassicArguments, readClassicJson, renameBitcoinProof } from "./classic.ts";
 import { readMerkleJson } from "./electrum.ts";
+import { readErc8002Json } from "./erc8002.ts";
 import { MAX_BRANCH_DEPTH, type PartialProof } from "./fields.ts";
 import { readOwnJson } from "./json.ts";
 import { MAX_PROOF_BYTES, type ProofFormat } from "./names.ts";
+import { readPrismJson } from "./prism.ts";
 import { readSummaJson } from "./summa.ts";
 
 export interface ParsedProof {
@@ -19,7 +21,7 @@ export interface ParsedProof {
 }
 
 const FORMATS_HINT =
-  "A proof is btc-relay's, Electrum's, Esplora's, Summa's or the classic API's JSON, or gettxoutproof's hex.";
+  "A proof is btc-relay's, Electrum's, Esplora's, Summa's, Prism's, ERC-8002's or the classic API's JSON, or gettxoutproof's hex.";
 
 const isRecord = (value: unknown): value is Record<string, unknown> => typeof value === "object" && value !== null;
 
@@ -68,6 +70,8 @@ function readValue(value: unknown): ParsedProof {
     if ("proof" in json) return { format: "json", proofs: [readOwnJson(json)] };
     if ("confirming_header" in json) return { format: "summa", proofs: [readSummaJson(json)] };
     if ("merkle" in json) return { format: "electrum", proofs: [readMerkleJson(json)] };
+    if ("txMerkleProof" in json) return { format: "prism", proofs: [readPrismJson(json)] };
+    if ("merkleProof" in json) return { format: "erc8002", proofs: [readErc8002Json(json)] };
     if ("merkleSibling" in json) return { format: "classic", proofs: [readClassicJson(json)] };
     if ("sibling" in json) return { format: "classic", proofs: [readClassicJson(renameBitcoinProof(json))] };
   }
