@@ -9,7 +9,7 @@ import { instrument, type Site } from "./instrument.ts";
 const COPIED = ["contracts", "docs", "fixtures", "relayer", "test", "hardhat.config.ts", "package.json"];
 
 /** The fuzz tests run in another EVM, which reports nothing, and instrumented code is too large for the size check. */
-const LEFT_OUT = ["test/contracts/fuzz", "test/contracts/bytecode.test.ts"];
+const LEFT_OUT = ["contracts/testing", "test/contracts/fuzz", "test/formal", "test/contracts/bytecode.test.ts"];
 
 export interface Workspace {
   folder: string;

@@ -1,21 +1,17 @@
-import { execFile } from "node:child_process";
 import {
   cpSync,
   mkdirSync,
-  mkdtempSync,
   readdirSync,
   readFileSync,
   realpathSync,
-  rmSync,
   statSync,
   symlinkSync,
   writeFileSync,
 } from "node:fs";
-import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
-import { promisify } from "node:util";
 import { expect } from "chai";
 import { buildIfStale } from "../../scripts/lib/build.mjs";
+import { run, useFolder, userEnvironment } from "../release/support/run.ts";
 
 const FOLDER = "docs/guide";
 const page = readFileSync("docs/guide.md", "utf8");
@@ -38,31 +34,48 @@ describe("the guide", () => {
     );
   });
 
-  it("has a project whose tests pass with only the packages that it installs", async function () {
+  describe("has a project whose tests pass, with only the packages that it installs and with no warning,", function () {
     this.timeout(600_000);
-    await buildIfStale();
-    const project = mkdtempSync(join(tmpdir(), "btc-relay-guide-"));
-    try {
-      cpSync(FOLDER, project, { recursive: true });
-      writeFileSync(join(project, "package.json"), '{ "name": "credits", "version": "1.0.0", "type": "module" }');
-      writeFileSync(join(project, "offline.config.ts"), offlineConfig(resolve("node_modules/solc/soljson.js")));
+    const at = useFolder();
+
+    before(async () => {
+      await buildIfStale();
+      cpSync(FOLDER, at(), { recursive: true });
+      writeFileSync(at("package.json"), '{ "name": "credits", "version": "1.0.0", "type": "module" }');
 
       // npm puts the package's own dependency, OpenZeppelin, beside it.
       const installed = [.../--save-dev (.*)/.exec(page)[1].split(" "), "@openzeppelin/contracts"];
       for (const name of ["btc-relay", ...installed]) {
-        const link = join(project, "node_modules", name);
+        const link = at("node_modules", name);
         mkdirSync(dirname(link), { recursive: true });
         symlinkSync(realpathSync(name === "btc-relay" ? "." : join("node_modules", name)), link);
       }
+    });
 
-      const args = [realpathSync("node_modules/.bin/hardhat"), "--config", "offline.config.ts", "test"];
-      const { stdout } = await promisify(execFile)(process.execPath, args, {
-        cwd: project,
-        env: { ...process.env, NO_COLOR: "1" },
-      }).catch((error) => expect.fail(`${error.stdout}\n${error.stderr}`));
-      expect(stdout).to.include("3 passing (1 solidity, 2 mocha)");
-    } finally {
-      rmSync(project, { recursive: true });
+    async function runTool(name: string, ...args: string[]) {
+      const env = {
+        ...userEnvironment(),
+        FOUNDRY_OFFLINE: "true",
+        FOUNDRY_SOLC: resolve("test/support/solc-command.cjs"),
+      };
+      const { stdout, stderr } = await run(process.execPath, [realpathSync(`node_modules/.bin/${name}`), ...args], {
+        cwd: at(),
+        env,
+      });
+      expect(stdout + stderr).not.to.match(/warning/i);
+      return stdout;
     }
+
+    it("under Hardhat", async () => {
+      writeFileSync(at("offline.config.ts"), offlineConfig(resolve("node_modules/solc/soljson.js")));
+      expect(await runTool("hardhat", "--config", "offline.config.ts", "test")).to.include(
+        "3 passing (1 solidity, 2 mocha)",
+      );
+    });
+
+    it("under forge", async () => {
+      await runTool("forge", "build");
+      expect(await runTool("forge", "test")).to.include("1 tests passed, 0 failed");
+    });
   });
 });

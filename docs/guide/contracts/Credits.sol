@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
+import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 import {BitcoinTxReceiver} from "btc-relay/contracts/base/BitcoinTxReceiver.sol";
 import {IBtcRelay} from "btc-relay/contracts/interfaces/IBtcRelay.sol";
 import {Transaction} from "btc-relay/contracts/libraries/BitcoinTx.sol";
@@ -23,7 +24,8 @@ contract Credits is BitcoinTxReceiver {
         (, bytes memory account) = payment.opReturnData();
         if (account.length != 20) revert NoAccount(txid);
 
+        // forge-lint: disable-next-line(unsafe-typecast)
         creditOf[address(bytes20(account))] += satoshis;
-        return int256(satoshis);
+        return SafeCast.toInt256(satoshis);
     }
 }
