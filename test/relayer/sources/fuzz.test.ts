@@ -131,7 +131,7 @@ describe("fuzzing the sources' parsers", () => {
 describe("fuzzing the sources with damaged replies", () => {
   const { serve } = useSources();
   const tampering = fc.record({
-    reply: fc.nat(11),
+    reply: fc.nat(13),
     changes: edits,
     path: fc.array(fc.nat(), { maxLength: 4 }),
     value: oddValue,
@@ -174,7 +174,10 @@ describe("fuzzing the sources with damaged replies", () => {
 
       const property = fc.asyncProperty(tampering, async (how) => {
         let replies = 0;
-        server.intercept = (...args) => (replies++ === how.reply ? tamper(args.at(-1)(), how) : undefined);
+        server.intercept = (...args) => {
+          const honest = args.find((arg) => typeof arg === "function");
+          return replies++ === how.reply ? tamper(honest(), how) : undefined;
+        };
         const source = await openSource(server.url, { timeoutMs: 2000 });
         try {
           // Only a header that has a child is pinned by a hash: a source's last is for the caller's rules to judge.
@@ -189,6 +192,10 @@ describe("fuzzing the sources with damaged replies", () => {
               siblings: truth.siblings,
             });
           }, orRefusal);
+          for (const history of (await source.readHistories?.([{ script: SCRIPT_A, from: 12 }])) ?? []) {
+            // A fault of ours would be passed on as the cause.
+            if (history.status === "failed") orRefusal(history.error.cause ?? history.error);
+          }
           await source.findPayments([SCRIPT_A], 12, 12).then((payments) => {
             for (const payment of payments) expect(payment.txid).to.equal(txid);
           }, orRefusal);
