@@ -97,7 +97,7 @@ export const SETTINGS = {
     type: amount("a number of gwei above 0", "gwei", { least: 1n }),
   },
   replaceAfter: { key: "run.replace-after", env: "BTC_RELAY_REPLACE_AFTER", type: duration(0.1, 3600) },
-  targetGas: { key: "run.target-gas", env: "BTC_RELAY_TARGET_GAS", type: integer(10_000, 16_777_216) },
+  targetGas: { key: "run.target-gas", env: "BTC_RELAY_TARGET_GAS", type: integer(10_000, 10 ** 12) },
   attempts: { key: "run.attempts", env: "BTC_RELAY_ATTEMPTS", type: integer(1, 100) },
   retryDelay: { key: "run.retry-delay", env: "BTC_RELAY_RETRY_DELAY", type: duration(0.01, 3600) },
   evmConfirmations: { key: "run.evm-confirmations", env: "BTC_RELAY_EVM_CONFIRMATIONS", type: integer(1, 100_000) },

@@ -45,12 +45,14 @@ export async function ask<Method extends keyof Replies>(
 
 async function keepQuiet(client: Client): Promise<void> {
   const left = (): number => memoryOf(client).quietUntil - Date.now();
-  while (left() > 0) {
+  // The pause must not outlive a transport that has been closed.
+  const signal = (client.transport.fetchOptions as RequestInit | undefined)?.signal ?? undefined;
+  while (left() > 0 && !signal?.aborted) {
     if (left() > MAX_PAUSE_MS) {
       throw nodeError(client, "rateLimited", `has asked for no calls for another ${Math.ceil(left() / 1000)} s`, {
         hint: "Wait, or name another node with --fallback-rpc.",
       });
     }
-    await sleep(left());
+    await sleep(left(), signal);
   }
 }

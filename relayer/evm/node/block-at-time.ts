@@ -4,7 +4,7 @@ import { sleep } from "../../common/retry.ts";
 import { ask } from "./ask.ts";
 import { hasFault, isRefusal } from "./errors.ts";
 import { readHeadNumber } from "./head.ts";
-import { memoryOf } from "./memory.ts";
+import { lags } from "./memory.ts";
 
 /** Each step back from the head is this many times the last. */
 const GALLOP = 8;
@@ -55,7 +55,7 @@ async function timeOf(client: Client, number: number, head: number): Promise<num
       if (!isRefusal(error)) throw error;
     }
 
-    const lagMayExplain = memoryOf(client).lags && head - number < NEAR_HEAD;
+    const lagMayExplain = lags(client) && head - number < NEAR_HEAD;
     if (tries >= (lagMayExplain ? 12 : 2)) return undefined;
     // A node that gives no block by its number is failing, and has pruned nothing: that throws here.
     if (lagMayExplain) await sleep(LAG_PAUSE_MS);

@@ -2,7 +2,7 @@
 import { createTransport, http, type Transport } from "viem";
 import { UsageError } from "../../common/errors.ts";
 import { redactUrl } from "../../common/redact.ts";
-import { failureOf, isOutage } from "./errors.ts";
+import { failureOf, hasFault, isOutage } from "./errors.ts";
 import type { NodeSet } from "./memory.ts";
 import { isWellFormed } from "./replies.ts";
 
@@ -64,7 +64,7 @@ export function failover(urls: readonly [string, ...string[]], options: Failover
   const nodes = new Failover(members, options);
   const request: Request = (call) => nodes.request(call);
   const config = { key: "failover", name: "Failover", type: "failover", retryCount: RETRY_COUNT };
-  return () => createTransport({ ...config, request: request as never }, { nodeSet: nodes });
+  return () => createTransport({ ...config, request: request as never }, { nodeSet: nodes, fetchOptions: { signal } });
 }
 
 class Failover implements NodeSet {
@@ -128,6 +128,8 @@ class Failover implements NodeSet {
         failures.push(fail);
         member.quietUntil = Date.now() + (failureOf(error)?.retryAfterMs ?? 0);
         if (isOutage(error)) continue;
+        // Words that we do not know may be those of an outage too.
+        if (hasFault(error, "unknown") && (await readNumber(member, "eth_blockNumber")) === undefined) continue;
         if (this.#active === active) this.#switchTo(member, "failed");
         // An earlier node may have passed a transaction on before it failed, whatever this one says of it.
         if (call.method !== "eth_sendRawTransaction") fail();

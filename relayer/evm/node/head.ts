@@ -5,7 +5,7 @@ import { numberToHex } from "viem/utils";
 import { sleep } from "../../common/retry.ts";
 import { ask } from "./ask.ts";
 import { hasFault, malformedReply, nodeError } from "./errors.ts";
-import { memoryOf, nodeSetOf } from "./memory.ts";
+import { lags, memoryOf, nodeSetOf } from "./memory.ts";
 import type { Replies } from "./replies.ts";
 
 /** How long a node is given to catch up. One that stays lower for so long has had a reorg to a shorter chain. */
@@ -45,8 +45,7 @@ export function noteBlock(client: Client, number: number): void {
 
 /** Whether a node behind this endpoint may still lack the newest blocks. Some then leave their logs out, with no error. */
 export function mayBeLagging(client: Client): boolean {
-  const { lags, seenAt = 0 } = memoryOf(client);
-  return lags && Date.now() < seenAt + LAG_PATIENCE_MS;
+  return lags(client) && Date.now() < (memoryOf(client).seenAt ?? 0) + LAG_PATIENCE_MS;
 }
 
 /** Runs `read` on a block that has been seen, and again while it reaches a node that does not have it yet. */
@@ -62,10 +61,10 @@ export async function atBlock<Result>(
     } catch (error) {
       const isBehind = hasFault(error, "behind");
       // A node may say it in other words, or have the block and not yet its state.
-      const mayBeBehind = hasFault(error, "unknown", "pruned") && tries <= (memory.lags ? 12 : 2);
+      const mayBeBehind = hasFault(error, "unknown", "pruned") && tries <= (lags(client) ? 12 : 2);
       if (!(isBehind || mayBeBehind) || Date.now() > since + LAG_PATIENCE_MS) throw error;
       if ((await readHeadNumber(client)) < number) throw error;
-      memory.lags ||= isBehind;
+      if (isBehind) memory.laggedAt = Date.now();
       await sleep(pollDelay(tries));
     }
   }
@@ -100,7 +99,7 @@ async function onceCaughtUp<Head extends { number: number }>(client: Client, rea
       memory.seen = head.number;
       return head;
     }
-    memory.lags = true;
+    memory.laggedAt = Date.now();
     if (waited > SHORT_LAG_MS) nodes?.reportBehind(seen);
     await sleep(pollDelay(tries));
   }

@@ -13,8 +13,8 @@ export interface NodeMemory {
   seen?: number;
   /** When that block was first seen, in Unix milliseconds. */
   seenAt?: number;
-  /** It has once answered from an older block than that, as a load balancer does. */
-  lags: boolean;
+  /** When it last answered from an older block than that, as a load balancer does. */
+  laggedAt?: number;
   /** Until when it has asked to be left alone, in Unix milliseconds. */
   quietUntil: number;
   chainId?: number;
@@ -37,12 +37,19 @@ export interface NodeSet {
   reportBehind(seen: number): void;
 }
 
+const LAG_MEMORY_MS = 3_600_000;
+
 const memories = new WeakMap<object, NodeMemory>();
 
 export function memoryOf({ transport }: Client): NodeMemory {
-  const memory = memories.get(transport) ?? { lags: false, quietUntil: 0, chargesLimit: false };
+  const memory = memories.get(transport) ?? { quietUntil: 0, chargesLimit: false };
   memories.set(transport, memory);
   return memory;
+}
+
+/** Whether the endpoint has lately been caught behind a block that it had shown. */
+export function lags(client: Client): boolean {
+  return Date.now() < (memoryOf(client).laggedAt ?? -Infinity) + LAG_MEMORY_MS;
 }
 
 export function nodeSetOf({ transport }: Client): NodeSet | undefined {

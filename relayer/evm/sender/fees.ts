@@ -34,24 +34,22 @@ const CANCEL_MULTIPLE = 200n;
 /** Where gas is free, multiples of nothing would leave no room for a replacement. */
 const LEAST_UNIT = 1_000n;
 
-export function quoteFees(market: Market, ceiling?: bigint): FeeQuote {
-  const [least, need, wanted, tip] =
+/** @param keepsRoom Stay a tenth under the ceiling even where the market asks for all of it. */
+export function quoteFees(market: Market, ceiling?: bigint, keepsRoom = false): FeeQuote {
+  const [least, tip] = market.type === "legacy" ? [market.price, market.price] : [market.nextBaseFee, market.tip];
+  // The base fee can rise by an eighth from one block to the next.
+  const [now, soon, wanted] =
     market.type === "legacy"
-      ? [market.price, market.price, market.price, market.price]
-      : [
-          market.nextBaseFee,
-          market.nextBaseFee + market.nextBaseFee / 8n + market.tip,
-          2n * max(market.baseFee, market.nextBaseFee) + market.tip,
-          market.tip,
-        ];
+      ? [least, least, least]
+      : [least + tip, least + least / 8n + tip, 2n * max(market.baseFee, least) + tip];
   const unit = max(wanted, LEAST_UNIT);
-  const toEnter = min(unit * CALL_MULTIPLE, ceiling);
+  const toEnter = min(unit * CALL_MULTIPLE, ceiling !== undefined && keepsRoom ? (ceiling * 9n) / 10n : ceiling);
   // Most nodes want a tenth more for a replacement, and some twice as much.
-  const reserved = ceiling === undefined ? undefined : need * 5n <= ceiling * 2n ? ceiling / 2n : (ceiling * 4n) / 5n;
-  const toReplace = min(toEnter, reserved === undefined ? undefined : max(reserved, need));
+  const reserved = ceiling === undefined ? undefined : soon * 5n <= ceiling * 2n ? ceiling / 2n : (ceiling * 4n) / 5n;
+  const toReplace = min(toEnter, reserved === undefined ? undefined : max(reserved, now));
   const upTo = (most: bigint): Fees => ({ max: min(most, toReplace), tip: min(tip, min(most, toReplace)) });
   const toCancel = min(unit * CANCEL_MULTIPLE, ceiling);
-  return { type: market.type, least, fees: upTo(wanted), lean: upTo(need), toReplace, toEnter, toCancel, ceiling };
+  return { type: market.type, least, fees: upTo(wanted), lean: upTo(soon), toReplace, toEnter, toCancel, ceiling };
 }
 
 /** Fees with which to replace a transaction that offers `old`, or `undefined` if `limit` leaves no room. */
@@ -60,6 +58,11 @@ export function replacementFees(old: Fees, quote: FeeQuote, limit: bigint): Fees
   const fees = { max: raise(old.max, quote.fees.max), tip: raise(old.tip, quote.fees.tip) };
   const enough = (fee: bigint, was: bigint): boolean => fee > was && fee * 10n >= was * 11n;
   return enough(fees.max, old.max) && enough(fees.tip, old.tip) ? fees : undefined;
+}
+
+/** The most that an empty transaction offers. The market may have fallen a long way since `old` was signed. */
+export function cancelLimit({ toCancel, ceiling }: FeeQuote, old: Fees | undefined): bigint {
+  return min(max(toCancel, 3n * (old?.max ?? 0n)), ceiling);
 }
 
 /** The next offer after the node has called `refused` too low without saying by how much. */
@@ -72,7 +75,7 @@ export function nextOffer(refused: Fees, quote: FeeQuote, limit: bigint): Fees |
 
 /** Nothing up to `limit` will do. It names the limit that was hit: the operator's, or the sender's own. */
 export function aboveLimit(what: string, limit: bigint, { ceiling }: FeeQuote): SendPostponedError {
-  if (limit === ceiling) {
+  if (ceiling !== undefined && limit >= (ceiling * 9n) / 10n) {
     const message = `${what}, and the fee ceiling is ${formatGwei(ceiling)} gwei`;
     return new SendPostponedError("feeCeiling", message, { hint: "Wait for fees to fall, or raise --max-fee." });
   }

@@ -2,7 +2,7 @@
 import { type Client, formatGwei, type Hash, size } from "viem";
 import { sleep } from "../../common/retry.ts";
 import { messageOf } from "../../common/text.ts";
-import { TransactionTooLargeError, TransactionUnconfirmedError } from "../errors.ts";
+import { InsufficientFundsError, TransactionTooLargeError, TransactionUnconfirmedError } from "../errors.ts";
 import { hasFault } from "../node/errors.ts";
 import { learnSizeLimit } from "../node/limits.ts";
 import { isKnown } from "../node/reads.ts";
@@ -14,6 +14,8 @@ import type { Ending, Signed, Slot } from "./slot.ts";
 const FIRST_POLL_MS = 25;
 const MAX_POLL_MS = 1_000;
 const STOP_GRACE_MS = 5_000;
+
+export type Obstacle = TransactionTooLargeError | InsufficientFundsError;
 
 export interface WaitOptions {
   /** In Unix milliseconds. */
@@ -74,7 +76,21 @@ export function unconfirmed(slot: Slot, hash: Hash, timeoutMs: number, setback: 
   return new TransactionUnconfirmedError(hash, reason, setback);
 }
 
-export function neverMined(client: Client, request: SendRequest, hashes: { call: Hash; empty: Hash }): Error {
+/** @param obstacle What kept its fee from rising, which is then the likelier cause. */
+export function cancelled(
+  client: Client,
+  request: SendRequest,
+  hashes: { call: Hash; empty: Hash },
+  obstacle?: Obstacle,
+): Error {
+  if (obstacle !== undefined) {
+    const message = `transaction ${hashes.call} was cancelled by ${hashes.empty}, as its fee could not rise: ${obstacle.message}`;
+    const options = { hint: obstacle.hint, cause: obstacle };
+    return obstacle instanceof TransactionTooLargeError
+      ? new TransactionTooLargeError(message, { ...options, limit: obstacle.limit })
+      : new InsufficientFundsError(message, options);
+  }
+
   learnSizeLimit(client, size(request.data));
   const message = `${describeSize(request)}, ${hashes.call}, was never mined, and has been cancelled by ${hashes.empty}`;
   return new TransactionTooLargeError(message, {

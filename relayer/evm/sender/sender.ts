@@ -5,6 +5,7 @@ import {
   type Client,
   formatGwei,
   type Hash,
+  size,
   type TransactionReceipt,
   type Transport,
 } from "viem";
@@ -18,8 +19,8 @@ import { learnGasLimit, tightGasLimit } from "../node/limits.ts";
 import { readMarket } from "../node/prices.ts";
 import { isKnown, readBlock, readNonce, readPendingNonce } from "../node/reads.ts";
 import { describeSize, SendPostponedError } from "./errors.ts";
-import { aboveLimit, type FeeQuote, quoteFees, replacementFees } from "./fees.ts";
-import { neverMined, stopping, stuck, unconfirmed, waitForSlot } from "./follow.ts";
+import { aboveLimit, cancelLimit, type FeeQuote, quoteFees, replacementFees } from "./fees.ts";
+import { cancelled, type Obstacle, stopping, stuck, unconfirmed, waitForSlot } from "./follow.ts";
 import { offer, type Offer, type OfferResult, type Wallet } from "./offer.ts";
 import type { Send, SendGuard, SendRequest } from "./send.ts";
 import { estimateGas, simulate, simulateAhead } from "./simulate.ts";
@@ -72,6 +73,8 @@ export interface Sender {
 
 /** A call is taken never to be mined after this many waits, if this many blocks have passed it over meanwhile. */
 const GIVE_UP = { waits: 4, blocks: 3 };
+/** A larger call may never be mined, so an unattended wallet does not send it at a fee that nothing could replace. */
+const RISKY_BYTES = 8_192;
 const MAX_REMEMBERED_CALLS = 64;
 /** How long a used nonce may stay unexplained before `send` goes on to the next. */
 const RECEIPT_PATIENCE_MS = 60_000;
@@ -83,6 +86,7 @@ interface Delay {
   waits: number;
   blocks: number;
   isAtLimit: boolean;
+  obstacle?: Obstacle | undefined;
 }
 
 /** A nonce went to another transaction before any node took ours, which can safely be sent with the next. */
@@ -192,7 +196,7 @@ class NonceSender {
 
     await guard?.check({ nonce: slot.nonce, blockNumber: BigInt(head.number) });
     await this.#simulate(request, guard?.record ? head : undefined, replaces);
-    const quote = await this.#quote(head);
+    const quote = await this.#quote(head, request);
     if (guard?.record && (await readBlock(client, head.number)).hash !== head.hash) {
       throw new SendPostponedError("superseded", `EVM block ${head.number} was reorganised away`);
     }
@@ -202,7 +206,7 @@ class NonceSender {
       return slot;
     }
     const result = await this.#offer(request, slot, quote, { guard, replaces, pending: pending?.fees });
-    this.#delayOf(request).isAtLimit = false;
+    Object.assign(this.#delayOf(request), { isAtLimit: false, obstacle: undefined });
     if (result === "out") return slot;
     if (result === "underpriced") throw aboveLimit("the EVM node wants a higher fee", quote.toEnter, quote);
     if (this.#queues && slot.isEmpty) {
@@ -269,12 +273,19 @@ class NonceSender {
     }
   }
 
-  async #quote(head?: EvmBlock): Promise<FeeQuote> {
+  async #quote(head?: EvmBlock, request?: SendRequest): Promise<FeeQuote> {
     const { maxFeePerGas: ceiling } = this.#options;
     const { baseFee } = head ?? (await readHead(this.#client));
-    const quote = quoteFees(await readMarket(this.#client, baseFee), ceiling);
-    if (ceiling === undefined || quote.least <= ceiling) return quote;
-    throw aboveLimit(`gas costs ${formatGwei(quote.least)} gwei`, ceiling, quote);
+    const keepsRoom = request !== undefined && !this.#queues && size(request.data) > RISKY_BYTES;
+    const quote = quoteFees(await readMarket(this.#client, baseFee), ceiling, keepsRoom);
+    const price = `gas costs ${formatGwei(quote.least)} gwei`;
+    if (ceiling !== undefined && quote.least > ceiling) throw aboveLimit(price, ceiling, quote);
+    if (!keepsRoom || quote.least <= quote.toEnter) return quote;
+    const { message, hint } = aboveLimit(price, quote.toEnter, quote);
+    throw new TransactionTooLargeError(`${describeSize(request)} needs room to be cancelled, but ${message}`, {
+      limit: "fee",
+      hint,
+    });
   }
 
   async #offer(
@@ -304,6 +315,7 @@ class NonceSender {
     const { last } = slot;
     const delay = this.#delayOf(request);
     if (last?.call !== callId(request) || slot.usedSince !== undefined || slot.next < slot.nonce) return;
+    delay.obstacle = undefined;
     let isGuardsFailure = false;
     const record: SendGuard["record"] = async (transaction) => {
       isGuardsFailure = true;
@@ -313,10 +325,12 @@ class NonceSender {
     };
     try {
       const how = { guard: { record }, replaces: true, pending: last.fees };
-      delay.isAtLimit = (await this.#offer(request, slot, given ?? (await this.#quote()), how)) !== "out";
+      delay.isAtLimit =
+        (await this.#offer(request, slot, given ?? (await this.#quote(undefined, request)), how)) !== "out";
     } catch (error) {
       if (isGuardsFailure) throw error;
-      delay.isAtLimit = error instanceof TransactionTooLargeError || error instanceof InsufficientFundsError;
+      const isObstacle = error instanceof TransactionTooLargeError || error instanceof InsufficientFundsError;
+      Object.assign(delay, { isAtLimit: isObstacle, obstacle: isObstacle ? error : undefined });
       this.#noteSetback(error);
     }
   }
@@ -336,7 +350,8 @@ class NonceSender {
     if (delay.waits < GIVE_UP.waits || (delay.blocks < GIVE_UP.blocks && !delay.isAtLimit)) return undefined;
     try {
       const quote = await this.#quote();
-      if (quote.least > slot.last.fees.max) return undefined;
+      // It is only priced out, and the next offer mends that.
+      if (quote.least > slot.last.fees.max && delay.obstacle === undefined) return undefined;
       await this.#offerEmpty(slot, quote);
     } catch (error) {
       this.#noteSetback(error);
@@ -354,10 +369,11 @@ class NonceSender {
 
     const replaces = pending !== undefined || slot.isContested;
     if (replaces) this.#options.onEvent?.({ type: "cancelling", nonce: slot.nonce });
-    const how = { replaces, pending: pending?.fees, limit: quote.toCancel };
+    const limit = cancelLimit(quote, pending?.fees);
+    const how = { replaces, pending: pending?.fees, limit };
     if ((await this.#offer(await planEmpty(client), slot, quote, how)) === "out") return;
     const what = pending ? `transaction ${pending.hash}` : "a transaction";
-    throw aboveLimit(`the EVM node wants more to replace ${what} at nonce ${slot.nonce}`, quote.toCancel, quote);
+    throw aboveLimit(`the EVM node wants more to replace ${what} at nonce ${slot.nonce}`, limit, quote);
   }
 
   /** Waits for `replaceAfterMs` at most. */
@@ -390,8 +406,9 @@ class NonceSender {
     if (receipt === undefined || receipt.transactionHash !== slot.last?.hash) {
       throw new SendPostponedError("superseded", `another transaction took nonce ${slot.nonce} from ${hash}`);
     }
+    const { obstacle } = this.#delayOf(request);
     this.#delays.delete(own);
-    throw neverMined(this.#client, request, { call: hash, empty: receipt.transactionHash });
+    throw cancelled(this.#client, request, { call: hash, empty: receipt.transactionHash }, obstacle);
   }
 
   #delayOf(request: SendRequest): Delay {

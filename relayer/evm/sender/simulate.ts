@@ -5,7 +5,7 @@ import type { Abi, Address, Client, Hex } from "viem";
 import { TransactionTooLargeError } from "../errors.ts";
 import { type Call, execute, executeAt } from "../node/calls.ts";
 import { hasFault, isExecutionFailure, isRefusal, wordsOf } from "../node/errors.ts";
-import { memoryOf } from "../node/memory.ts";
+import { lags } from "../node/memory.ts";
 import { describeSize } from "./errors.ts";
 
 export interface Simulation {
@@ -48,7 +48,6 @@ export function simulate(client: Client, simulation: Simulation, blockNumber?: n
  * @param replaces The pending block has the effects of a transaction that this one takes the place of.
  */
 export async function simulateAhead(client: Client, simulation: Simulation, replaces: boolean): Promise<void> {
-  const memory = memoryOf(client);
   /** How it fails in the pending block, if it does. */
   const tryPending = async (): Promise<{ error: unknown } | undefined> => {
     try {
@@ -60,16 +59,16 @@ export async function simulateAhead(client: Client, simulation: Simulation, repl
     }
   };
 
-  if (!memory.lags && (await tryPending()) === undefined) return;
+  if (!lags(client) && (await tryPending()) === undefined) return;
   await simulate(client, simulation);
   // It passes at the head. So a rival is ahead of it, or the node has no pending block, or the first try met one that lags.
-  const failure = replaces || memory.lags ? undefined : await tryPending();
+  const failure = replaces || lags(client) ? undefined : await tryPending();
   if (isExecutionFailure(failure?.error)) throw failure?.error;
 }
 
 /** A call that reverts at the head may only be early. */
 async function estimateAhead(client: Client, call: Call, atHead: unknown): Promise<Hex> {
-  if (!hasFault(atHead, "reverted") || memoryOf(client).lags) throw atHead;
+  if (!hasFault(atHead, "reverted") || lags(client)) throw atHead;
   return executeAt(client, "eth_estimateGas", call, "pending").catch((error: unknown) => {
     throw isExecutionFailure(error) ? error : atHead;
   });
