@@ -1,8 +1,7 @@
 import { deployRelay, safeCheckpointDepth } from "../../evm/actions/deploy-relay.ts";
 import { RELAY_KINDS } from "../../evm/relay/get-relay-info.ts";
-import { MAX_HEADERS } from "../../evm/sync/plan-transaction.ts";
 import type { Context } from "../context.ts";
-import { costJson, counted, formatCost, grouped, table } from "../format.ts";
+import { costJson, counted, formatCost, table } from "../format.ts";
 import { height as blockHeight, integer, oneOf, valueType } from "../values.ts";
 
 /** Bitcoin Core prints `chainwork` as 64 hex digits with no `0x`. */
@@ -38,15 +37,6 @@ export async function run(context: Context): Promise<void> {
   if (height > 0 && depth < safeCheckpointDepth(network)) {
     output.warn(
       `the checkpoint is ${counted(depth, "block")} below the source's tip; if it goes stale, the relay is dead`,
-    );
-  }
-  if (kind === "lite" && (network !== "mainnet" || depth > MAX_HEADERS)) {
-    const where =
-      network === "mainnet"
-        ? "may be cheap to mine on so old a checkpoint; after the first sync, check that the tip is Bitcoin's"
-        : `is cheap to mine on a test network such as ${network}`;
-    output.warn(
-      `BtcRelayLite cannot follow a fork that needs over ${grouped(MAX_HEADERS)} headers to overtake, which ${where}`,
     );
   }
 

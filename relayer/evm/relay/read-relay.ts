@@ -104,3 +104,29 @@ export async function matchAnchor(
   const [hashSuffix, chainWork] = await call;
   return block.hash.endsWith(hashSuffix.slice(2)) ? { ...block, chainWork } : undefined;
 }
+
+/** Whether the relay takes a fork of any length. A BtcRelayLite of the first release has no call for pieces. */
+export async function takesLongForks(client: Client, { address, kind }: RelayInfo): Promise<boolean> {
+  if (kind === "full") return true;
+  try {
+    await readView(client, { address, abi: btcRelayLiteAbi, functionName: "getForkWork", args: [[]] });
+    return true;
+  } catch (error) {
+    if (isContractError(error) && error.data === "0x") return false;
+    throw error;
+  }
+}
+
+/** The last of `blocks` that is one of BtcRelayLite's fork heads, with its work. */
+export async function findLastForkHead(
+  client: Client,
+  { address }: RelayInfo,
+  blocks: BlockRef[],
+): Promise<WeighedBlock | undefined> {
+  if (blocks.length === 0) return undefined;
+  const args = [blocks.map(({ hash }) => hashToHex(hash))] as const;
+  const work = await readView(client, { address, abi: btcRelayLiteAbi, functionName: "getForkWork", args });
+  return blocks
+    .map(({ height, hash }, i) => ({ height, hash, chainWork: work[i] ?? 0n }))
+    .findLast(({ chainWork }) => chainWork > 0n);
+}

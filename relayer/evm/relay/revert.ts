@@ -93,6 +93,7 @@ const WORDINGS: Wordings = {
   AnchorMismatch: ([height]) => `the fork does not start from the relay's anchor at height ${height}`,
   EpochStartMismatch: ([height]) => `the fork's period does not start with the relay's block ${height}`,
   ForkTooLight: () => "the fork has no more work than the relay's tip",
+  LastPieceTooShort: ([count, required]) => `the piece that overtakes has ${count} headers, and needs ${required}`,
 };
 
 /** @param abi Further errors to decode, beside the relays'. */

@@ -8,7 +8,7 @@ import { isContractError, TransactionTooLargeError } from "../errors.ts";
 import { btcRelayAbi } from "../generated/BtcRelay.ts";
 import { btcRelayLiteAbi } from "../generated/BtcRelayLite.ts";
 import { relayAbi } from "../generated/IBtcRelay.ts";
-import { type ChainLimits, gasLimitFor } from "../node/limits.ts";
+import { type ChainLimits, gasLimitFor, getChainLimits } from "../node/limits.ts";
 import type { RelayInfo } from "../relay/get-relay-info.ts";
 import type { SendRequest } from "../sender/send.ts";
 import { estimateGas } from "../sender/simulate.ts";
@@ -64,7 +64,25 @@ export async function planHeaders(
   }
 }
 
-/** BtcRelayLite's `submitFork`, which cannot be split. */
+/**
+ * How many headers to try after `batch` could not be sent. A pool has limits that no simulation shows. If the refusal
+ * has taught one on gas, `planner` keeps to it from now on.
+ * @throws `error` if it is not about size, or the batch has no more than the `least` headers that will do.
+ */
+export async function countAfterRefusal(
+  planner: Planner,
+  batch: PlannedTransaction,
+  error: unknown,
+  least = 1,
+): Promise<number> {
+  if (!(error instanceof TransactionTooLargeError)) throw error;
+  Object.assign(planner, await getChainLimits(planner.client));
+  if (planner.maxGas < batch.request.gas) return batch.count;
+  if (batch.count <= least) throw error;
+  return Math.ceil(batch.count / 2);
+}
+
+/** BtcRelayLite's `submitFork`, which takes a whole fork. */
 export function planFork(planner: Planner, anchor: Checkpoint, headers: Uint8Array): Promise<PlannedTransaction> {
   const count = countHeaders(headers);
   const args = [anchor.height, anchor.headers, anchor.epochStart, toHex(headers)] as const;
@@ -82,8 +100,7 @@ export function planReorgStep(planner: Planner): Promise<PlannedTransaction> {
 
 export function forkTooLong(count: number, limit: string, cause?: unknown): TransactionTooLargeError {
   const message = `the fork needs ${count} headers to overtake the relay's tip, and one transaction holds only ${limit}`;
-  const hint =
-    "BtcRelayLite takes a fork in one transaction. Deploy a new relay; --kind full takes forks of any depth.";
+  const hint = "This relay is of the first release, and takes no fork in pieces. Deploy a new relay, which does.";
   return new TransactionTooLargeError(message, { hint, cause });
 }
 
@@ -100,6 +117,6 @@ export function headroomFor(estimate: bigint): bigint {
 }
 
 /** The relays always revert with an error, so a revert without one is a lack of gas. */
-function ranOutOfRoom(error: unknown): boolean {
+export function ranOutOfRoom(error: unknown): boolean {
   return error instanceof TransactionTooLargeError || (isContractError(error) && error.data === "0x");
 }

@@ -36,6 +36,8 @@ export interface Leg {
   height: number;
   targetHeight: number;
   ancestor?: BlockRef | undefined;
+  /** Whether the plan still holds after somebody else has moved the tip. By default it does not. */
+  survives?: ((tip: RelayTip) => Promise<boolean>) | undefined;
 }
 
 /** Sends a sync's transactions one by one, adds up their cost, and notices when somebody else moves the tip. */
@@ -80,10 +82,11 @@ export class Submitter {
   }
 
   /** @throws PlanOutdatedError if the tip is not, before or afterwards, where the plan has it. */
-  async submit({ request, count }: PlannedTransaction, { height, targetHeight, ancestor }: Leg): Promise<void> {
+  async submit({ request, count }: PlannedTransaction, place: Leg): Promise<void> {
+    const { height, targetHeight, ancestor, survives } = place;
     // A batch that a rival has already sent would succeed, and be paid for.
     const check = async (): Promise<void> => {
-      if (await this.refreshTip()) throw rivalMovedTip();
+      if ((await this.refreshTip()) && !(await survives?.(this.tip))) throw rivalMovedTip();
     };
     await check();
     const oldTip = { height: this.tip.height, hash: this.tip.hash };
@@ -104,7 +107,7 @@ export class Submitter {
     this.#record({ ...leg, step: count === 0 ? "continue-reorg" : "headers", submitted: count, reorg });
 
     await this.refreshTip();
-    if (this.tip.hash !== newTip) throw rivalMovedTip();
+    if (this.tip.hash !== newTip && !(await survives?.(this.tip))) throw rivalMovedTip();
   }
 
   /** A revert or a taken nonce may be a lost race. What a caller's own `Send` throws is left as it is. */

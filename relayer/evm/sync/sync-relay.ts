@@ -11,7 +11,9 @@ import { compareChains, type Comparison, lagOf, type Relation } from "./compare-
 import { isContractError, TransactionTooLargeError } from "../errors.ts";
 import { getChainLimits } from "../node/limits.ts";
 import { getRelayInfo, introduceSource, type Relay, type RelayInfo } from "../relay/get-relay-info.ts";
+import { type LongFork, planFirstPiece, sendPieces, surveyFork } from "./long-fork.ts";
 import {
+  countAfterRefusal,
   forkTooLong,
   MAX_HEADERS,
   planBatch,
@@ -20,7 +22,7 @@ import {
   type Planner,
   planReorgStep,
 } from "./plan-transaction.ts";
-import { readReorgPending, readTip } from "../relay/read-relay.ts";
+import { readReorgPending, readTip, RING_SIZE, takesLongForks } from "../relay/read-relay.ts";
 import { createSend } from "../sender/create-send.ts";
 import type { Cost, Send } from "../sender/send.ts";
 import {
@@ -39,7 +41,14 @@ export type { SyncProgress };
 const MAX_SETBACKS = 5;
 
 /** What a simulation says when the pending block holds a rival's transaction. */
-const RACE_ERRORS = ["UnknownParent", "ForkTooLight", "AnchorMismatch", "EpochStartMismatch", "AboveTip"];
+const RACE_ERRORS = [
+  "UnknownParent",
+  "ForkTooLight",
+  "LastPieceTooShort",
+  "AnchorMismatch",
+  "EpochStartMismatch",
+  "AboveTip",
+];
 
 export interface SyncRelayParameters {
   relay: Relay;
@@ -48,7 +57,7 @@ export interface SyncRelayParameters {
   to?: number | undefined;
   /** Check every header and simulate the first transaction, but send nothing. It needs no account. */
   dryRun?: boolean | undefined;
-  /** The most headers in one `submitHeaders`. Default: as many as the chain allows. */
+  /** The most headers in one `submitHeaders` or piece of a fork, of which the last needs 64. Default: as many as the chain allows. */
   maxBatch?: number | undefined;
   send?: Send | undefined;
   /** Called for each transaction, once it is mined. */
@@ -192,15 +201,55 @@ async function finishReorg({ client, relay, submitter, dryRun, signal, isHasty }
   return false;
 }
 
+/** Sends a fork to BtcRelayLite whole where that fits, since that is cheapest, and is all that the first release takes. */
 async function sendDifference(sync: Sync, plan: Plan): Promise<SyncRelayResult["early"]> {
-  const { client, relay, source, submitter, dryRun, signal } = sync;
+  const { client, relay, maxBatch } = sync;
+  const planner = { client, relay, ...(await getChainLimits(client)) };
+  if (relay.kind === "full" || plan.relation === "ahead") return sendWindows(sync, plan, planner);
+
+  const forkLength = plan.overtakeHeight - plan.base.height;
+  const most = Math.min(Math.max(maxBatch, RING_SIZE), MAX_HEADERS, planner.maxBytes / HEADER_SIZE);
+  if (forkLength > most && (await takesLongForks(client, relay))) return sendLongFork(sync, plan, planner);
+  if (forkLength > MAX_HEADERS) throw forkTooLong(forkLength, `${MAX_HEADERS} headers`);
+
+  const { submitted } = sync.submitter.totals;
+  return sendWindows(sync, plan, planner).catch(async (error: unknown) => {
+    const wasForkTooLarge = error instanceof TransactionTooLargeError && sync.submitter.totals.submitted === submitted;
+    if (!wasForkTooLarge || !(await takesLongForks(client, relay))) throw error;
+    sync.maxBatch = Math.min(maxBatch, Math.ceil(forkLength / 2));
+    return sendLongFork(sync, plan, { ...planner, ...(await getChainLimits(client)) });
+  });
+}
+
+/** Stops once the fork has overtaken. The next round sends the rest. */
+async function sendLongFork(sync: Sync, plan: Plan, planner: Planner): Promise<SyncRelayResult["early"]> {
+  const { source, submitter, maxBatch, dryRun, signal } = sync;
+  const limits = limitsOf(sync, plan, planner);
+  const fork: LongFork = { ...plan, planner, source, limits, maxBatch };
+
+  const { from, early } = await surveyFork(fork, dryRun ? limits.to : plan.overtakeHeight);
+  if (!early || early.height > plan.overtakeHeight) {
+    if (dryRun) sync.sample = await planFirstPiece(fork, from);
+    else await sendPieces(fork, from, submitter, signal);
+  }
+  return toEarly(early, limits.now);
+}
+
+function limitsOf({ clock }: Sync, { target }: Plan, { now }: Planner): LongFork["limits"] {
+  return { to: target.height, now: Math.min(now, clock) };
+}
+
+function toEarly(header: HeaderWindow["early"], now: number): SyncRelayResult["early"] {
+  return header && { height: header.height, seconds: header.time - MAX_FUTURE_TIME - now };
+}
+
+async function sendWindows(sync: Sync, plan: Plan, planner: Planner): Promise<SyncRelayResult["early"]> {
+  const { relay, source, submitter, dryRun, signal } = sync;
   const { base, ancestor, overtakeHeight, target } = plan;
   const replaysFork = relay.kind === "lite" && plan.relation === "heavier";
   const forkLength = overtakeHeight - base.height;
-  if (replaysFork && forkLength > MAX_HEADERS) throw forkTooLong(forkLength, `${MAX_HEADERS} headers`);
 
-  const planner = { client, relay, ...(await getChainLimits(client)) };
-  const limits = { to: target.height, now: Math.min(planner.now, sync.clock) };
+  const limits = limitsOf(sync, plan, planner);
   const leg = { targetHeight: target.height, ancestor };
   const start = await readChainAt(source, relay.network, base).catch((error: unknown) => {
     if (plan.relation === "ahead" && isSourceError(error, "not-found")) return undefined;
@@ -212,10 +261,7 @@ async function sendDifference(sync: Sync, plan: Plan): Promise<SyncRelayResult["
     ? checkedWindows(source, start.state, limits)
     : uncheckedWindows(source, base, limits)) {
     const { headers, height } = window;
-    const early = window.early && {
-      height: window.early.height,
-      seconds: window.early.time - MAX_FUTURE_TIME - limits.now,
-    };
+    const early = toEarly(window.early, limits.now);
     // Part of a fork that cannot win yet would be paid for and change nothing.
     if (early && height < overtakeHeight) return early;
 
@@ -248,12 +294,7 @@ async function sendBatches(
       rest = after;
       if (after.length > 0) sync.maxBatch = batch.count;
     } catch (error) {
-      // A pool has limits that no simulation shows. If the refusal has taught one on gas, the next plan keeps to it.
-      if (!(error instanceof TransactionTooLargeError)) throw error;
-      Object.assign(planner, await getChainLimits(sync.client));
-      if (planner.maxGas < batch.request.gas) continue;
-      if (batch.count === 1) throw error;
-      sync.maxBatch = Math.ceil(batch.count / 2);
+      sync.maxBatch = await countAfterRefusal(planner, batch, error);
     }
   }
 }

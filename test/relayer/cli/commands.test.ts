@@ -5,7 +5,6 @@ import { createRegtestChain } from "../../../relayer/testing/regtest-chain.ts";
 import { runCli } from "../../support/cli.ts";
 import { deployLedger, KINDS, PAYEE, spendingNothing, useAnvil } from "../../support/evm.ts";
 import { savedForms, useScratch } from "../../support/scratch.ts";
-import { dataPath, itWithData } from "../../support/shared-data.ts";
 import { startBitcoind } from "../../support/stand-ins/bitcoind.ts";
 import { regtestData, ServedChain } from "../../support/stand-ins/served-chain.ts";
 
@@ -61,7 +60,7 @@ describe("the commands", () => {
           chainWork,
         });
         expect(deployment.stderr).to.include("warning: the checkpoint is 100 blocks below the source's tip");
-        expect(deployment.stderr.includes("cheap to mine on a test network")).to.equal(kind === "lite");
+        expect(deployment.stderr).not.to.include("fork");
       });
 
       it("sync shows its progress on standard error, and status the lag that is left", async () => {
@@ -234,24 +233,5 @@ describe("the commands", () => {
     const result = await spendingNothing(anvil, () => cli(["deploy", "--height", 20, ...sources]));
     expect(result.code).to.equal(1);
     expect(result.stderr).to.include("differ on checkpoint 20");
-  });
-
-  itWithData("warns of a lite relay on mainnet whose checkpoint is over 1,600 blocks old", async () => {
-    const env = {
-      BTC_RELAY_RPC: anvil.url,
-      BTC_RELAY_SOURCE: `file:${dataPath("chain/headers/mainnet-0-49999.bin")}`,
-      BTC_RELAY_PRIVATE_KEY: anvil.privateKeys[0],
-    };
-    const warns = async (kind, depth) => {
-      const { code, stderr } = await runCli(["deploy", "--kind", kind, "--height", String(49_999 - depth)], env);
-      expect(code, stderr).to.equal(0);
-      return stderr.includes("so old a checkpoint");
-    };
-
-    expect([await warns("lite", 1600), await warns("lite", 1601), await warns("full", 1601)]).to.eql([
-      false,
-      true,
-      false,
-    ]);
   });
 });

@@ -425,18 +425,6 @@ describe("syncRelay", () => {
         [120, 19],
       ]);
     });
-
-    it("takes a fork of 1,600 headers, and refuses a longer one before it spends anything", async () => {
-      const { source, sync, head } = await levelRelay(anvil, "lite", { blocks: 1619 });
-      source.reorg(1599);
-      await sync();
-      expect(await head()).to.equal(source.tip.hash);
-
-      source.reorg(1600);
-      const error = await spendingNothing(anvil, () => rejection(sync()));
-      expect(error.name).to.equal("TransactionTooLargeError");
-      expect(error.message).to.include("needs 1601 headers");
-    });
   });
 
   describe("on a chain with small blocks", () => {
@@ -456,15 +444,6 @@ describe("syncRelay", () => {
         expect(await head()).to.equal(source.tip.hash);
       });
     }
-
-    it("says that a lite relay's fork does not fit", async () => {
-      const { source, sync } = await levelRelay(small, "lite", { blocks: 220 });
-      source.reorg(200);
-      await withGasLimit(600_000n, async () => {
-        const error = await spendingNothing(small, () => rejection(sync()));
-        expect(error.message).to.match(/^the fork needs 201 headers .* only \d+ gas$/);
-      });
-    });
   });
 
   describe("on a chain without EIP-1559 fees", () => {
