@@ -1,8 +1,9 @@
 import { expect } from "chai";
 import { parseEther } from "viem";
-import { sleep } from "../../relayer/common/retry.ts";
+import { runCli } from "../support/cli.ts";
 import { CHECKPOINT, type Job, setUpJob } from "../support/evm-nodes/job.ts";
-import { LATE_MS } from "../support/evm-nodes/profiles.ts";
+import { unknownWords } from "../support/evm-nodes/layers/provider.ts";
+import { PROFILES, startProfile } from "../support/evm-nodes/profiles.ts";
 import { NODES } from "../support/evm-nodes/table.ts";
 import { PAYEE } from "../support/evm.ts";
 import { timesDelivered } from "../support/service/targets.ts";
@@ -85,14 +86,7 @@ for (const row of NODES) {
       await send(["refund", 9000, "time"], -7n);
       // The next relayer has these blocks to read past.
       for (let i = 0; i < 25; i++) await job.evm.request({ method: "evm_mine" } as never);
-      const list = async () => (await job.cli("requests")).open.map((request) => request.height);
-      // A new process cannot know that it has met a late node.
-      const open = job.node.met["late node"]
-        ? await list()
-            .then(() => sleep(LATE_MS))
-            .then(list)
-        : await list();
-      expect(open).to.deep.equal([height]);
+      expect((await job.cli("requests")).open.map((request) => request.height)).to.deep.equal([height]);
     });
 
     it("runs: headers, a reorg, old and new payments, and the open request", async () => {
@@ -150,3 +144,26 @@ for (const row of NODES) {
     }
   });
 }
+
+describe("deploy, on a chain before Cancun", () => {
+  for (const [title, layers] of [
+    ["anvil's", () => []],
+    ["Ganache's", undefined],
+    ["unknown", () => [unknownWords]],
+  ] as const) {
+    it(`says so and spends nothing, when the node says it in ${title} words`, async () => {
+      const start = async () => {
+        const { url, anvil, stop } = await startProfile({ ...PROFILES["before cancun"], ...(layers && { layers }) });
+        return { anvil, env: { BTC_RELAY_RPC: url, BTC_RELAY_PRIVATE_KEY: anvil.privateKeys[1] }, met: {}, stop };
+      };
+      const job = await setUpJob({ start });
+      try {
+        const { result, sent } = await job.observe(() => runCli(["deploy", "--height", CHECKPOINT], job.env));
+        expect(result.stderr).to.match(/^error: .*Cancun/m);
+        expect([result.code, sent]).to.deep.equal([1, []]);
+      } finally {
+        await job.close();
+      }
+    });
+  }
+});

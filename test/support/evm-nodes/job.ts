@@ -1,8 +1,9 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { type Address, concat, isAddressEqual, parseGwei, size, toHex } from "viem";
+import { type Address, concat, createClient, http, isAddressEqual, parseGwei, size, toHex } from "viem";
 import { privateKeyToAddress } from "viem/accounts";
+import { sleep } from "../../../relayer/common/retry.ts";
 import { relayAbi } from "../../../relayer/evm/generated/IBtcRelay.ts";
 import { createRegtestChain } from "../../../relayer/testing/regtest-chain.ts";
 import { runCli, startCli } from "../cli.ts";
@@ -19,7 +20,7 @@ const SIX_HOURS = 6 * 3600;
 export type Job = Awaited<ReturnType<typeof setUpJob>>;
 
 /** A node, a Bitcoin chain whose tip is six hours old, and the command line pointed at both. */
-export async function setUpJob({ start, behind = 40 }: Pick<NodeRow, "start" | "behind">) {
+export async function setUpJob({ start, behind = 40, pauseMs }: Pick<NodeRow, "start" | "behind" | "pauseMs">) {
   const node = await start();
   const evm = node.anvil.client;
   const height = CHECKPOINT + behind;
@@ -56,7 +57,15 @@ export async function setUpJob({ start, behind = 40 }: Pick<NodeRow, "start" | "
     return (await evm.waitForTransactionReceipt({ hash })).contractAddress!;
   }
 
+  async function letNodesCatchUp() {
+    if (pauseMs === undefined) return;
+    // The proxy times a block from the first call after it.
+    await createClient({ transport: http(env.BTC_RELAY_RPC) }).request({ method: "eth_chainId" });
+    await sleep(pauseMs);
+  }
+
   async function startRelayer(...args: (string | number)[]) {
+    await letNodesCatchUp();
     const started = (relayer = startCli(["run", "--poll", 0.1, "--http", 0, ...args], env));
     const log = () =>
       started.printed.stderr
@@ -68,8 +77,12 @@ export async function setUpJob({ start, behind = 40 }: Pick<NodeRow, "start" | "
 
     /** Gives up at once if the relayer ends, and shows its log. */
     async function waitUntil<Found>(what: string, read: () => Found | Promise<Found>) {
-      const readOrFail = () => (hasEnded ? Promise.reject(new Error(`the relayer ended before ${what}`)) : read());
-      return until(what, readOrFail, 100_000).catch((error) => {
+      const readOrFail = async () => {
+        if (hasEnded) throw new Error(`the relayer ended before ${what}`);
+        // Scraping the metrics more often would cost more than the relayer does.
+        return (await read()) || sleep(100);
+      };
+      return until(what, readOrFail).catch((error) => {
         throw new Error(`${error.message}\n${started.printed.stderr.slice(-4000)}`);
       });
     }
@@ -96,7 +109,10 @@ export async function setUpJob({ start, behind = 40 }: Pick<NodeRow, "start" | "
     deployTarget,
     startRelayer,
     /** Runs a command that must succeed, and gives its JSON. */
-    cli: async (...args: (string | number)[]) => (await runCli([...args, "--json"], env)).json,
+    async cli(...args: (string | number)[]) {
+      await letNodesCatchUp();
+      return (await runCli([...args, "--json"], env)).json;
+    },
     async relayTip() {
       const relay = env.BTC_RELAY_ADDRESS as Address;
       return (await evm.readContract({ address: relay, abi: relayAbi, functionName: "getBlockchainHead" })).slice(2);

@@ -1,7 +1,8 @@
 import type { RelayKind } from "../../../relayer/evm/relay/get-relay-info.ts";
 import { type Anvil, startAnvil } from "../../../relayer/testing/anvil.ts";
+import { startEthereumJs } from "./ethereumjs/node.ts";
 import { startHardhatNode } from "./hardhat.ts";
-import { type ProfileName, startProfile } from "./profiles.ts";
+import { LATE_MS, type ProfileName, startProfile } from "./profiles.ts";
 import { startSigner } from "./signer.ts";
 
 export interface StartedNode {
@@ -23,6 +24,8 @@ export interface NodeRow {
   behind?: number;
   /** They do not fit in one transaction. */
   splits?: boolean;
+  /** The wait before each command. A new process has seen no block, so it cannot tell that a node is late. */
+  pauseMs?: number;
   /** The quirks that the job must run into, or the row would prove nothing. */
   meets?: string[];
 }
@@ -57,8 +60,22 @@ export const NODES: NodeRow[] = [
   real("anvil", "full", startAnvil, { behind: 300, splits: true }),
   { title: "anvil, with a remote signer", kind: "lite", start: startWithSigner },
   real("hardhat node", "full", startHardhatNode, { behind: 300, splits: true }),
+  real("EthereumJS under amsterdam", "full", startEthereumJs, { behind: 260, splits: true }),
+  real("EthereumJS under amsterdam", "lite", startEthereumJs),
+  profile("geth", "full", { behind: 260, splits: true, meets: ["fee cap"] }),
+  profile("stubborn pool", "lite", { meets: ["never mined"] }),
+  profile("load balancer", "full", { behind: 300, splits: true, pauseMs: LATE_MS, meets: ["late node"] }),
+  profile("provider", "lite", { meets: ["already known", "dropped connection", "rate limit"] }),
+  profile("alchemy", "lite", { meets: ["log range"] }),
+  profile("op stack", "full", { meets: ["data fee"] }),
   profile("arbitrum", "lite", { behind: 1300, splits: true }),
+  profile("zero base fee", "lite"),
   profile("polygon", "lite"),
   profile("no pending state", "lite"),
   profile("no EIP-1559", "lite"),
+  profile("unknown words", "full", {
+    behind: 200,
+    splits: true,
+    meets: ["gas cap", "never mined", "refused replacement"],
+  }),
 ];

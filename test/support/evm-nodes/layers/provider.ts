@@ -26,8 +26,9 @@ export function rateLimit({ every = 50, seconds = 1 } = {}): Layer {
       refused.clear();
     }
     const key = JSON.stringify([method, params]);
-    // A timer may fire a little early.
-    met(refused.has(key) && Date.now() < until - 50 ? "impatient" : "rate limit");
+    // Not so if the two were on their way together, or if a timer has fired a little early.
+    const left = until - Date.now();
+    met(refused.has(key) && left > 50 && left < seconds * 1000 - 400 ? "impatient" : "rate limit");
     refused.add(key);
     const headers = { "retry-after": String(Math.ceil((until - Date.now()) / 1000)) };
     throw new RpcRefusal(-32005, "Too Many Requests").withHttp(429, headers);
