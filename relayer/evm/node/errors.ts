@@ -28,7 +28,8 @@ interface Link {
   name?: string;
   code?: unknown;
   status?: number;
-  headers?: Headers;
+  /** A custom transport's error may have a plain object here. */
+  headers?: Partial<Headers>;
   url?: string;
   data?: unknown;
   originalError?: unknown;
@@ -52,7 +53,7 @@ export function failureOf(error: unknown): Failure | undefined {
 
   const http = links.find(({ status }) => typeof status === "number");
   const url = links.find((link) => typeof link.url === "string")?.url;
-  const heard = { status: http?.status, url, retryAfterMs: retryAfterMs(http?.headers?.get("retry-after")) };
+  const heard = { status: http?.status, url, retryAfterMs: retryAfterMs(http?.headers?.get?.("retry-after")) };
   const said = String(links[0].details ?? links[0].shortMessage);
   const silence = readSilence(links, said);
   if (silence) return { ...heard, ...silence, isAnswer: false };
