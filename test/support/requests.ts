@@ -26,8 +26,8 @@ export async function setUpRequests(anvil: Anvil, relay: { address: Address }, c
     address,
     requests,
     call,
-    ask: (height: number, field: HeaderField, reward = 0n, from = client) =>
-      requestHeader(from, { requests, height, field, reward }),
+    ask: (height: number, field: HeaderField, reward = 0n, from = client, callbackGas?: bigint) =>
+      requestHeader(from, { requests, height, field, reward, callbackGas }),
     answer: (height: number, field: HeaderField) => getAnswer(client, { requests, height, field }),
     respond: (height: number, field: HeaderField, requester = client.account.address) =>
       call("response", [height, HEADER_FIELDS.indexOf(field), chain.headers(height, height), requester]),

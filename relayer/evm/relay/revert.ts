@@ -3,6 +3,7 @@ import { decodeErrorResult } from "viem/utils";
 import { CHECKPOINT_FAULTS } from "../../bitcoin/checkpoint.ts";
 import { formatBits } from "../../bitcoin/target.ts";
 import { printable } from "../../common/text.ts";
+import type { headerRequestsAbi } from "../generated/HeaderRequests.ts";
 import { relayAbi } from "../generated/IBtcRelay.ts";
 import type { witnessVerifierAbi } from "../generated/WitnessVerifier.ts";
 
@@ -17,7 +18,7 @@ export interface Revert {
 
 type Wording = string | [message: string, hint: string];
 
-type WordedAbi = [...typeof relayAbi, ...typeof witnessVerifierAbi];
+type WordedAbi = [...typeof relayAbi, ...typeof witnessVerifierAbi, ...typeof headerRequestsAbi];
 
 type Wordings = {
   [Name in ContractErrorName<WordedAbi>]?: (args: ContractErrorArgs<WordedAbi, Name>) => Wording;
@@ -83,6 +84,12 @@ const WORDINGS: Wordings = {
     `the witness's branch has ${length} bytes, and the txid's ${wanted}`,
   InvalidCoinbaseWitness: () => "the coinbase's witness is not the proof's reserved value",
   WitnessCommitmentMismatch: () => "the witness and its branch do not lead to the block's commitment",
+
+  CallbackGasOutOfRange: ([gas, min, max]) => `a callback's gas must be from ${min} to ${max}, not ${gas}`,
+  CallbackGasFixed: ([gas]) => [
+    `the request already holds a reward, so its callback's gas cannot rise above ${gas}`,
+    "Refund it first, or wait for its answer.",
+  ],
 
   HashNotHeld: ([height]) => `the relay no longer holds the hash of block ${height}`,
   ProofTooShort: ([height, anchor]) => [

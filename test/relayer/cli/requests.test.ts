@@ -1,7 +1,9 @@
 import { expect } from "chai";
 import { toHex } from "viem";
+import { headerRequestsAbi } from "../../../relayer/index.ts";
 import { runCli } from "../../support/cli.ts";
 import { levelRelay, spendingNothing, useAnvil } from "../../support/evm.ts";
+import { deployFirstRequests } from "../../support/first-release.ts";
 import { REFUND_DELAY, setUpRequests } from "../../support/requests.ts";
 
 describe("the commands for header requests", () => {
@@ -59,6 +61,21 @@ describe("the commands for header requests", () => {
     expect((await cli("refund", 90, "merkleRoot", "--json")).json).to.include(request);
     await expectFailure(["refund", 90, "merkleRoot"], 1, /has no reward open for the merkleRoot of block 90/);
     expect((await keyless("requests", "--requester", relay.address)).stdout).to.equal("no open requests\n");
+  });
+
+  it("names a callback's gas, within the contract's limits, and not to a contract of the first release", async () => {
+    const ask = (gas, ...more) => ["request", 90, "hash", "--reward", "1wei", "--callback-gas", gas, ...more];
+    await expectFailure(ask(129_999), 1, /must be from 130000 to 5000000, not 129999/);
+    await expectFailure(ask("much"), 2, /--callback-gas/);
+    expect((await cli(...ask("400,000"))).code).to.equal(0);
+    const args = [90n, 0n, anvil.client.account.address] as const;
+    const view = { address: h.address, abi: headerRequestsAbi, functionName: "getCallbackGas", args } as const;
+    expect(await anvil.client.readContract(view)).to.equal(400_000n);
+    await expectFailure(ask(400_001), 1, /cannot rise above 400000/);
+
+    const { address } = await deployFirstRequests(anvil.client, relay.address);
+    await expectFailure(ask(400_000, "--requests", address), 1, /release 1.0, and gives every callback 30,000 gas/);
+    expect((await cli("request", 90, "hash", "--requests", address)).code).to.equal(0);
   });
 
   it("reads fields and amounts as people type them", async () => {

@@ -1,9 +1,11 @@
 import { expect } from "chai";
 import { readFileSync } from "node:fs";
 import { parseEther, parseGwei, toHex } from "viem";
+import { getAnswer, getRequestsInfo, requestHeader } from "../../../relayer/index.ts";
 import { syncRelay } from "../../../relayer/evm/sync/sync-relay.ts";
 import { requestsJob } from "../../../relayer/service/requests/job.ts";
 import { KINDS, useAnvil } from "../../support/evm.ts";
+import { deployFirstRequests } from "../../support/first-release.ts";
 import { setUpRequests } from "../../support/requests.ts";
 import { until } from "../../support/service/wait.ts";
 import { createWorld } from "../../support/service/world.ts";
@@ -75,6 +77,17 @@ describe("the relayer's requests job", () => {
         ]);
       });
 
+      it("serves a contract of the first release", async () => {
+        const { address } = await deployFirstRequests(world.evm, world.relay.address);
+        const requests = await getRequestsInfo(world.evm, { requests: address });
+        await requestHeader(world.evm, { requests, height: 22, field: "hash", reward: REWARD });
+        world.chain.mine(90);
+        await sync();
+        await world.start({ jobs: [requestsJob({ relay: world.relay, requests, answerFree: false })] });
+        const answer = () => getAnswer(world.evm, { requests, height: 22, field: "hash" });
+        expect(await until("it is answered", answer)).to.equal(hashAt(22));
+      });
+
       it("lets the relay change branch before it answers", async () => {
         world.chain.mine(3);
         await sync();
@@ -106,6 +119,31 @@ describe("the relayer's requests job", () => {
       await h.ask(23, "time", REWARD);
       await answered(23, "time");
       expect(await h.held()).to.equal(1n);
+    });
+
+    it("counts all the gas that a requester names for its callback, and gives it that", async () => {
+      world.chain.mine(5);
+      await sync();
+      const requester = anvil.clientFor(anvil.privateKeys[2]);
+      const { address } = requester.account;
+      const delegate = `0x${"ca".repeat(20)}` as const;
+      // `slot[height] = gasleft()`
+      await world.evm.setCode({ address: delegate, bytecode: "0x5a60043555" });
+      await world.evm.setCode({ address, bytecode: `0xef0100${delegate.slice(2)}` });
+      const gasFound = async (height) => Number(await world.evm.getStorageAt({ address, slot: toHex(height) }));
+
+      const reward = (await world.evm.getGasPrice()) * 1_000_000n;
+      await h.ask(21, "hash", reward + 1n, requester, 5_000_000n);
+      await h.ask(22, "hash", reward, requester);
+      const relayer = await start();
+      await answered(22, "hash");
+      await relayer.rounds(2);
+      expect([await h.answer(21, "hash"), await gasFound(22)]).to.deep.equal([undefined, 130_000 - 2]);
+
+      await h.ask(21, "hash", 9n * reward, requester);
+      await answered(21, "hash");
+      expect(await gasFound(21)).to.equal(5_000_000 - 2);
+      await world.evm.setCode({ address, bytecode: "0x" });
     });
 
     it("answers free and underpaid requests when told to, each field once", async () => {

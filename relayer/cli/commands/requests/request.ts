@@ -3,6 +3,7 @@ import { requestHeader } from "../../../evm/requests/request-header.ts";
 import type { Context } from "../../context.ts";
 import { costJson, formatCost, table } from "../../format.ts";
 import { amount } from "../../quantities.ts";
+import { integer } from "../../values.ts";
 import { readSubject } from "./subject.ts";
 
 const rewardAmount = amount("an amount such as 0.002, 500gwei or 1wei", "ether", { exact: true });
@@ -10,10 +11,19 @@ const rewardAmount = amount("an amount such as 0.002, 500gwei or 1wei", "ether",
 export async function run(context: Context): Promise<void> {
   const { height, field } = readSubject(context);
   const offered = context.flag("reward", rewardAmount);
+  const gas = context.flag("callbackGas", integer(1));
+  const callbackGas = gas === undefined ? undefined : BigInt(gas);
   const requests = context.require("requests");
   const wallet = await context.getWallet();
 
-  const made = await requestHeader(wallet, { requests, height, field, reward: offered, send: context.getSend(wallet) });
+  const made = await requestHeader(wallet, {
+    requests,
+    height,
+    field,
+    reward: offered,
+    callbackGas,
+    send: context.getSend(wallet),
+  });
 
   const { reward, transactionHash } = made;
   const requester = wallet.account.address;
