@@ -15,6 +15,13 @@ export { getRelayStatus, type GetRelayStatusParameters, type RelayStatus } from 
 export { buildProof, type BuildProofParameters, proveTx, type ProveTxParameters } from "./evm/actions/prove-tx.ts";
 export { buildWitnessProof, proveWitness } from "./evm/actions/prove-witness.ts";
 export { relayTx, type RelayTxParameters, type RelayTxResult } from "./evm/actions/relay-tx.ts";
+export {
+  type Delivery,
+  type DeliveryOutcome,
+  relayTxs,
+  type RelayTxsParameters,
+  type RelayTxsResult,
+} from "./evm/actions/relay-txs.ts";
 export { type SyncProgress, syncRelay, type SyncRelayParameters, type SyncRelayResult } from "./evm/sync/sync-relay.ts";
 export { verifyTx, type VerifyTxParameters, type VerifyTxResult } from "./evm/actions/verify-tx.ts";
 export { verifyWitness, type VerifyWitnessParameters, type VerifyWitnessResult } from "./evm/actions/verify-witness.ts";

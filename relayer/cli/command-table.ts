@@ -197,7 +197,12 @@ export const COMMANDS: CommandSpec[] = [
   {
     usage: "relay <txid>",
     help: "prove a transaction and deliver it to a contract",
-    flags: [{ flag: "--target <address>", help: "the contract that receives it", required: true }, TX_HEIGHT, MAX_FEE],
+    flags: [
+      { flag: "--target <address>", help: "the contract that receives it", required: true },
+      TX_HEIGHT,
+      { flag: "--sync", help: "bring along the headers that the relay lacks for it" },
+      MAX_FEE,
+    ],
     load: () => import("./commands/relay.ts"),
   },
   {
@@ -215,6 +220,7 @@ export const COMMANDS: CommandSpec[] = [
     flags: [
       REQUESTS,
       { flag: "--reward <amount>", help: "in the chain's coin, or as 500gwei or 1wei (default: none)" },
+      { flag: "--callback-gas <gas>", help: "for an account with code: the gas of its callback (default: 130000)" },
       MAX_FEE,
     ],
     load: () => import("./commands/requests/request.ts"),

@@ -1,6 +1,7 @@
 import { syncRelay, type SyncProgress, type SyncRelayResult } from "../../evm/sync/sync-relay.ts";
 import type { Context } from "../context.ts";
 import { costJson, counted, describeRelation, formatCost, grouped } from "../format.ts";
+import { describeProgress } from "../sync-progress.ts";
 import { height as blockHeight } from "../values.ts";
 
 export async function run(context: Context): Promise<void> {
@@ -26,15 +27,6 @@ export async function run(context: Context): Promise<void> {
     ...notes,
     `The relay is at ${height} ${hash}`,
   ]);
-}
-
-function describeProgress(progress: SyncProgress): string {
-  const { step, submitted, height, targetHeight, reorg } = progress;
-  const cost = formatCost(progress);
-  if (step === "lost-race") return `another relayer came first (${cost}); planning again`;
-  if (step === "continue-reorg") return `moved part of a deep reorg over (${cost})`;
-  const displaced = reorg ? `; a reorg displaced ${counted(reorg.depth, "block")}` : "";
-  return `${height} of ${targetHeight}: ${counted(submitted, "header")} (${cost})${displaced}`;
 }
 
 function describeEnding(result: SyncRelayResult, to: number | undefined): string[] {

@@ -2,8 +2,9 @@ import type { Abi, Address, Client, Hex } from "viem";
 import { encodeFunctionData, isAddressEqual, parseEventLogs } from "viem/utils";
 import type { TxProof } from "../../bitcoin/proof.ts";
 import type { Hash } from "../../bitcoin/types.ts";
-import { EvmError, isContractError, TargetRevertedError, TransactionTooLargeError } from "../errors.ts";
+import { EvmError } from "../errors.ts";
 import { relayAbi } from "../generated/IBtcRelay.ts";
+import { blameTarget } from "../relay/blame-target.ts";
 import { getRelayInfo, type Relay } from "../relay/get-relay-info.ts";
 import { planCall, sendPlanned } from "../sender/send-call.ts";
 import { type Cost, costOf, type Send } from "../sender/send.ts";
@@ -57,17 +58,4 @@ export async function relayTx(client: Client, parameters: RelayTxParameters): Pr
   const event = parseEventLogs({ abi: relayAbi, eventName: "TransactionRelayed", logs }).at(-1);
   if (!event) throw new EvmError(`transaction ${transactionHash} was mined, but relayed nothing`);
   return { txid, transactionHash, result: event.args.result, ...costOf(receipt) };
-}
-
-function blameTarget(error: unknown, target: Address): unknown {
-  if (error instanceof TransactionTooLargeError) {
-    return new TransactionTooLargeError(`relaying to ${target} takes too much: ${error.message}`, {
-      limit: error.limit,
-      cause: error,
-    });
-  }
-  if (!isContractError(error) || error.errorName === "TargetHasNoCode") return error;
-  const hint = error.data === "0x" ? "Check that it implements processTransaction(bytes,uint256)." : undefined;
-  const message = `target ${target} refused the transaction: ${error.message}`;
-  return new TargetRevertedError({ ...error, message, hint }, error.cause);
 }

@@ -35,6 +35,16 @@ export async function findLastProofHeight(
   return last;
 }
 
+/** As `findLastProofHeight`, for a call that first gives the relay `submits` more headers. */
+export async function findLastProofHeightAfter(
+  client: Client,
+  relay: RelayInfo,
+  { height, tipHeight, submits }: { height: number; tipHeight: number; submits: number },
+): Promise<number> {
+  const last = lastProofHeight(height, tipHeight + submits, relay);
+  return last > tipHeight ? last : Math.max(last, await findLastProofHeight(client, relay, { height, tipHeight }));
+}
+
 /** `nextAnchorHeight`, for a durable proof: a chain that ends at `tipHeight` must already have that block. */
 export function requireAnchor(height: number, tipHeight: number, relay?: RelayInfo): number {
   const anchor = nextAnchorHeight(height, relay);

@@ -1,45 +1,32 @@
 import type { Client } from "viem";
 import { encodeFunctionData } from "viem/utils";
 import { toHex } from "../../bitcoin/bytes.ts";
-import { countHeaders, decodeHeader, HEADER_SIZE, headerAt } from "../../bitcoin/header.ts";
-import type { BlockRef } from "../../bitcoin/types.ts";
 import { readHeader } from "../../sources/blocks.ts";
-import type { BitcoinSource } from "../../sources/source.ts";
 import { TransactionTooLargeError } from "../errors.ts";
 import { headerRequestsAbi } from "../generated/HeaderRequests.ts";
-import { type ChainLimits, gasLimitFor } from "../node/limits.ts";
+import { gasLimitFor } from "../node/limits.ts";
 import type { RelayInfo } from "../relay/get-relay-info.ts";
-import { headroomFor, MAX_HEADERS } from "../sync/plan-transaction.ts";
-import { findLastProofHeight, lastProofHeight, withDescendants } from "../relay/proof-headers.ts";
-import { ANCHOR_SPACING } from "../relay/read-relay.ts";
+import { confirmingHeight, type HeaderCarrier, readMissingHeaders } from "../sync/missing-headers.ts";
+import { headroomFor } from "../sync/plan-transaction.ts";
+import { findLastProofHeightAfter, withDescendants } from "../relay/proof-headers.ts";
 import type { SendRequest } from "../sender/send.ts";
 import { estimateGas } from "../sender/simulate.ts";
 import { subjectArgs } from "./fields.ts";
 import type { RequestsInfo } from "./get-requests-info.ts";
 import type { TrackedRequest } from "./tracker.ts";
 
-export interface ResponsePlanner {
+export interface ResponsePlanner extends HeaderCarrier {
   client: Client;
   requests: RequestsInfo;
   relay: RelayInfo;
-  relayTip: BlockRef;
-  source: BitcoinSource;
-  limits: ChainLimits;
-  /** The most headers to submit. */
-  maxBatch: number | undefined;
 }
 
 export interface PlannedResponse {
   transaction: SendRequest;
-  /** The gas that it needs, without the headroom in its limit. */
+  /** The gas that it needs, with all that its callback may use, and without the headroom in its limit. */
   estimate: bigint;
   /** How many headers it submits to the relay. */
   submits: number;
-}
-
-/** The height at which block `height` has the relay's required confirmations. */
-export function confirmingHeight(relay: RelayInfo, height: number): number {
-  return height + relay.requiredConfirmations - 1;
 }
 
 /**
@@ -74,26 +61,11 @@ export async function planResponse(
   }
 }
 
-async function readMissingHeaders(planner: ResponsePlanner, count: number): Promise<Uint8Array | undefined> {
-  const { relayTip, source, limits, maxBatch = Infinity } = planner;
-  // The proof's own headers need room in the transaction too.
-  const maxCount = Math.min(maxBatch, MAX_HEADERS - 2 * ANCHOR_SPACING, limits.maxBytes / HEADER_SIZE);
-  if (count > maxCount) return undefined;
-
-  const headers = await source.getHeaders(relayTip.height + 1, count);
-  const extendsTip = countHeaders(headers) === count && decodeHeader(headerAt(headers, 0)).parent === relayTip.hash;
-  return extendsTip ? headers : undefined;
-}
-
 async function readProofHeaders(planner: ResponsePlanner, height: number, submits: number): Promise<Uint8Array> {
   const { client, relay, relayTip, source } = planner;
   const header = await readHeader(source, height);
   if (relay.kind === "full") return header;
 
-  const tipHeight = relayTip.height + submits;
-  const last =
-    height > relayTip.height
-      ? lastProofHeight(height, tipHeight, relay)
-      : await findLastProofHeight(client, relay, { height, tipHeight });
+  const last = await findLastProofHeightAfter(client, relay, { height, tipHeight: relayTip.height, submits });
   return withDescendants(source, { header, height }, last);
 }

@@ -8,14 +8,10 @@ import type { RelayInfo } from "../../evm/relay/get-relay-info.ts";
 import { readTip } from "../../evm/relay/read-relay.ts";
 import { isFreeRequestServed, rewardIn } from "../../evm/requests/contract.ts";
 import type { RequestsInfo } from "../../evm/requests/get-requests-info.ts";
-import {
-  confirmingHeight,
-  type PlannedResponse,
-  planResponse,
-  type ResponsePlanner,
-} from "../../evm/requests/plan-response.ts";
+import { type PlannedResponse, planResponse, type ResponsePlanner } from "../../evm/requests/plan-response.ts";
 import { requestKey, type RequestTracker, type TrackedRequest } from "../../evm/requests/tracker.ts";
 import { costOf } from "../../evm/sender/send.ts";
+import { confirmingHeight } from "../../evm/sync/missing-headers.ts";
 import { isSourceError } from "../../sources/errors.ts";
 import type { Round } from "../job.ts";
 import type { Runtime } from "../runtime.ts";

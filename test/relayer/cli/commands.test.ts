@@ -198,6 +198,17 @@ describe("the commands", () => {
         expect(await ledger.totalPaid()).to.equal(7000n);
         expect((await spendingNothing(anvil, () => cli(line))).stderr).to.include(`AlreadyProcessed(0x${txid})`);
       });
+
+      it("relay --sync brings along just the headers that the payment needs", async () => {
+        const { txid, cli, relay } = await setUp(kind);
+        const ledger = await deployLedger(anvil, relay);
+        const line = ["relay", txid, "--height", 31, "--target", ledger.address];
+        expect((await cli([...line, "--sync", "--json"])).json).to.include({ txid, submitted: 16, transactions: 1 });
+        expect(await ledger.totalPaid()).to.equal(7000n);
+
+        const again = await spendingNothing(anvil, () => cli([...line, "--sync"]));
+        expect([again.code, again.stderr.includes(`AlreadyProcessed(0x${txid})`)]).to.deep.equal([1, true]);
+      });
     });
   }
 
