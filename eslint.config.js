@@ -5,13 +5,14 @@ import tseslint from "typescript-eslint";
 
 /** The folders that each folder of relayer/ may not import: cli → service → evm, sources → bitcoin. */
 const forbiddenImports = {
-  common: ["bitcoin", "sources", "evm", "service", "web", "testing", "cli"],
-  bitcoin: ["sources", "evm", "service", "web", "testing", "cli"],
-  sources: ["evm", "service", "web", "testing", "cli"],
-  evm: ["service", "web", "testing", "cli"],
-  web: ["service", "testing", "cli"],
-  service: ["testing", "cli"],
-  testing: ["service", "web", "cli"],
+  common: ["bitcoin", "sources", "evm", "service", "web", "testing", "doctor", "cli"],
+  bitcoin: ["sources", "evm", "service", "web", "testing", "doctor", "cli"],
+  sources: ["evm", "service", "web", "testing", "doctor", "cli"],
+  evm: ["service", "web", "testing", "doctor", "cli"],
+  web: ["service", "testing", "doctor", "cli"],
+  service: ["testing", "doctor", "cli"],
+  testing: ["service", "web", "doctor", "cli"],
+  doctor: ["service", "web", "testing", "cli"],
 };
 
 const NODE_IO = { regex: "^node:(?!crypto$|buffer$)", message: "bitcoin/ does no I/O." };

@@ -1,5 +1,6 @@
 // What `--help` needs, and nothing that takes time to load: a command's code is imported when it runs.
 import type { Context } from "./context.ts";
+import type { Output } from "./output.ts";
 
 export interface FlagSpec {
   /** As commander reads it: `--height <n>`. Its value reaches the command as text. */
@@ -15,7 +16,13 @@ export interface CommandSpec {
   usage: string;
   help: string;
   flags?: FlagSpec[];
-  load(): Promise<{ run(context: Context): Promise<void> }>;
+  load(): Promise<Command>;
+}
+
+interface Command {
+  run(context: Context): Promise<void>;
+  /** For a command that reports this in its own way, in place of `run`. */
+  onBadSettings?(error: unknown, output: Output, secrets: readonly string[]): never;
 }
 
 export const GLOBAL_FLAGS: FlagSpec[] = [
@@ -90,9 +97,29 @@ export const COMMANDS: CommandSpec[] = [
       { flag: "--height <n>", help: "of the checkpoint (default: 12 below the tip, 144 on test networks)" },
       { flag: "--confirmations <n>", help: "the depth at which relayTx delivers (default: 6)" },
       { flag: "--chain-work <work>", help: "at the checkpoint, for a source that does not give it" },
+      { flag: "--dry-run", help: "show the checkpoint and the cost, and send nothing; needs no key" },
       MAX_FEE,
     ],
     load: () => import("./commands/deploy.ts"),
+  },
+  {
+    usage: "doctor",
+    help: "check a set-up and a relay, and spend nothing",
+    flags: [
+      {
+        flag: "--deployment <hash>",
+        help: "the transaction that created the relay, or --requests; repeatable",
+        repeatable: true,
+      },
+      REQUESTS,
+      { flag: "--watch <address=target>", help: "check this watch; repeatable", repeatable: true },
+      { flag: "--watch-contract <address>", help: "check this watch list; repeatable", repeatable: true },
+      { flag: "--from <height>", help: "the first block that the watches need" },
+      STATE,
+      { flag: "--max-lag <blocks>", help: "fail above this lag (default: as for run)" },
+      { flag: "--min-balance <amount>", help: "fail below this balance (default: 0.01)" },
+    ],
+    load: () => import("./commands/doctor.ts"),
   },
   {
     usage: "sync",

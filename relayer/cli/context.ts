@@ -86,7 +86,13 @@ export class Context {
 
   /** A client that only reads. */
   getClient(): Client<Transport, undefined, undefined> {
-    return (this.#client ??= this.#openClient());
+    return (this.#client ??= this.clientOf(this.getRpcUrls()));
+  }
+
+  /** `--rpc`, then each `--fallback-rpc`. */
+  getRpcUrls(): [string, ...string[]] {
+    const rpc = this.require("rpc");
+    return [rpc, ...new Set(this.settings.fallbackRpc?.filter((url) => url !== rpc))];
   }
 
   /** A client that signs. It shares the transport, and so what is known of the node. */
@@ -156,10 +162,10 @@ export class Context {
     this.#closing.abort();
   }
 
-  #openClient(): Client<Transport, undefined, undefined> {
-    const { timeout: timeoutMs = RPC_TIMEOUT_MS, fallbackRpc = [] } = this.settings;
-    const rpc = this.require("rpc");
-    const transport = failover([rpc, ...new Set(fallbackRpc.filter((url) => url !== rpc))], {
+  /** A further client, which uses the first of these nodes that works. */
+  clientOf(urls: readonly [string, ...string[]]): Client<Transport, undefined, undefined> {
+    const { timeout: timeoutMs = RPC_TIMEOUT_MS } = this.settings;
+    const transport = failover(urls, {
       timeoutMs,
       // A call that hangs must not keep the process alive once the command has ended.
       signal: this.#closing.signal,

@@ -16,7 +16,10 @@ export async function execute(spec: CommandSpec, args: readonly string[], flags:
   const output = createOutput(host, { json: flags.json === true, debug: flags.debug === true, secrets });
 
   try {
-    const settings = await resolveSettings(flags, env);
+    const settings = await resolveSettings(flags, env).catch(async (error: unknown) => {
+      (await spec.load()).onBadSettings?.(error, output, secrets);
+      throw error;
+    });
     const context = new Context({ args, flags, env, settings, output, stderr: host.stderr, secrets });
     try {
       await (await spec.load()).run(context);

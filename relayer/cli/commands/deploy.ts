@@ -1,4 +1,5 @@
-import { deployRelay, safeCheckpointDepth } from "../../evm/actions/deploy-relay.ts";
+import { deployContract, quoteDeployment } from "../../evm/actions/deploy-contract.ts";
+import { planRelay, safeCheckpointDepth } from "../../evm/actions/deploy-relay.ts";
 import { RELAY_KINDS } from "../../evm/relay/get-relay-info.ts";
 import type { Context } from "../context.ts";
 import { costJson, counted, formatCost, table } from "../format.ts";
@@ -18,36 +19,44 @@ export async function run(context: Context): Promise<void> {
     confirmations: context.flag("confirmations", integer(1)),
     chainWork: context.flag("chainWork", work),
   };
-  const wallet = await context.getWallet();
+  const client = context.getClient();
+  const wallet = context.flags.dryRun ? undefined : await context.getWallet();
   const source = await context.getSource({ warnIfSyncing: false });
-  const sourceTip = await source.getTip();
-  const relay = await deployRelay(wallet, {
-    source,
-    network: settings.network,
-    ...options,
-    send: context.getSend(wallet),
-  });
+  const { data, checkpoint, ...relay } = await planRelay({ source, network: settings.network, ...options });
 
-  const { address, kind, network, requiredConfirmations, countsFromCheckpoint, transactionHash } = relay;
-  const { height, hash, chainWork } = relay.checkpoint;
+  const { kind, network, requiredConfirmations, countsFromCheckpoint } = relay;
+  const { height, hash, chainWork } = checkpoint;
   if (countsFromCheckpoint) {
     output.warn("the source gives no chain work, so the relay counts from its checkpoint; --chain-work sets it");
   }
-  const depth = Math.max(0, sourceTip.height - height);
+  const depth = Math.max(0, (await source.getTip()).height - height);
   if (height > 0 && depth < safeCheckpointDepth(network)) {
     output.warn(
       `the checkpoint is ${counted(depth, "block")} below the source's tip; if it goes stale, the relay is dead`,
     );
   }
 
-  const details = { kind, network, requiredConfirmations, chainWork, countsFromCheckpoint };
+  const details = { height, hash, kind, network, requiredConfirmations, chainWork, countsFromCheckpoint };
+  const rows = [
+    ["checkpoint", `${height} ${hash}`],
+    ["requires", counted(requiredConfirmations, "confirmation")],
+  ] as const;
+  if (!wallet) {
+    const { gas, ...fees } = await quoteDeployment(client, data);
+    const cost = { gasUsed: gas, ...fees };
+    return output.result(
+      { ...details, ...costJson(cost), dryRun: true },
+      table([["relay", `not deployed (${kind}, ${network})`], ...rows, ["would cost", formatCost(cost)]]),
+    );
+  }
+
+  const { address, transactionHash, ...cost } = await deployContract(wallet, { data, send: context.getSend(wallet) });
   output.result(
-    { address, height, hash, ...details, transactionHash, ...costJson(relay) },
+    { address, ...details, transactionHash, ...costJson(cost) },
     table([
       ["relay", `${address} (${kind}, ${network})`],
-      ["checkpoint", `${height} ${hash}`],
-      ["requires", counted(requiredConfirmations, "confirmation")],
-      ["transaction", `${transactionHash} (${formatCost(relay)})`],
+      ...rows,
+      ["transaction", `${transactionHash} (${formatCost(cost)})`],
     ]),
   );
 }

@@ -53,6 +53,11 @@ export function readCode(client: Client, address: Address, options: ReadOptions 
   return readState(client, options, (block) => ask(client, "eth_getCode", [address, block]));
 }
 
+/** The code after that block; `undefined` if the node no longer has its state. */
+export function readOldCode(client: Client, address: Address, blockNumber: number): Promise<Hex | undefined> {
+  return ask(client, "eth_getCode", [address, numberToHex(blockNumber)]).catch(ifRefused(undefined));
+}
+
 /** How many of the account's transactions are mined by that block. */
 export async function readNonce(client: Client, address: Address, blockNumber: number): Promise<number> {
   return Number(
@@ -77,20 +82,29 @@ export async function findReceipt(client: Client, hashes: readonly Hash[]): Prom
   return undefined;
 }
 
+/** A block's transactions. Their fields are unchecked, and a chain's own kinds may lack some. */
+export async function readTransactions(client: Client, blockNumber: number): Promise<Partial<RpcTransaction>[]> {
+  const block = await ask(client, "eth_getBlockByNumber", [numberToHex(blockNumber), true]);
+  return (block?.transactions ?? []) as Partial<RpcTransaction>[];
+}
+
+/** Pending or mined, and as unchecked. */
+export async function readTransaction(client: Client, hash: Hash): Promise<Partial<RpcTransaction> | undefined> {
+  return (await ask(client, "eth_getTransactionByHash", [hash]).catch(ifRefused(null))) ?? undefined;
+}
+
 /** The hash of the account's transaction with that nonce, if the node shows one in the block. */
 export async function findSent(
   client: Client,
   blockNumber: number,
   sent: { from: Address; nonce: number },
 ): Promise<Hash | undefined> {
-  const block = await ask(client, "eth_getBlockByNumber", [numberToHex(blockNumber), true]);
-  const transactions = (block?.transactions ?? []) as Partial<RpcTransaction>[];
-  return transactions.find(
+  return (await readTransactions(client, blockNumber)).find(
     ({ from, nonce }) => from?.toLowerCase() === sent.from.toLowerCase() && Number(nonce) === sent.nonce,
   )?.hash;
 }
 
 /** Whether the node has the transaction, pending or mined. */
 export async function isKnown(client: Client, hash: Hash): Promise<boolean> {
-  return (await ask(client, "eth_getTransactionByHash", [hash]).catch(ifRefused(null))) !== null;
+  return (await readTransaction(client, hash)) !== undefined;
 }

@@ -72,3 +72,9 @@ export function sampleAddresses(db: Database): string[] {
   const sql = "SELECT address FROM watches WHERE origin = 'command' GROUP BY substr(address, 1, 3)";
   return db.all<{ address: string }>(sql, []).map(({ address }) => address);
 }
+
+/** The distinct targets of the active watches, up to `limit`. */
+export function readTargets(db: Database, limit: number): Address[] {
+  const sql = "SELECT DISTINCT target FROM watches WHERE active LIMIT ?";
+  return db.all<{ target: Address }>(sql, [limit]).map(({ target }) => target);
+}
