@@ -7,9 +7,13 @@ import {BitcoinHash} from "../../contracts/libraries/BitcoinHash.sol";
 import {BitcoinHeader, Header} from "../../contracts/libraries/BitcoinHeader.sol";
 import {Chain} from "../../contracts/libraries/Consensus.sol";
 import {Epoch, EpochLib} from "../../contracts/libraries/Epoch.sol";
+import {Halves} from "../../contracts/libraries/Halves.sol";
 import {BranchFault, MerkleBranch} from "../../contracts/libraries/MerkleBranch.sol";
 import {RecentTimes} from "../../contracts/libraries/RecentTimes.sol";
+import {RingEntry} from "../../contracts/libraries/RingEntry.sol";
 import {Rules, RulesLib} from "../../contracts/libraries/Rules.sol";
+import {Stub, StubLib} from "../../contracts/libraries/Stub.sol";
+import {Summary, SummaryLib} from "../../contracts/libraries/Summary.sol";
 import {Target} from "../../contracts/libraries/Target.sol";
 import {TipState, TipStateLib} from "../../contracts/libraries/TipState.sol";
 
@@ -93,7 +97,7 @@ contract EpochWord {
         uint256 id
     ) external pure returns (uint256[5] memory) {
         Epoch fresh = EpochLib.create(bits, time, height, work);
-        Epoch filed = fresh.withId(id);
+        Epoch filed = fresh.withId(~id >> 192).withId(id);
         return [filed.bits(), filed.startTime(), filed.chainWorkAt(height), filed.id(), fresh.id()];
     }
 }
@@ -130,5 +134,72 @@ contract RulesWord {
             [rules.limitBits(), rules.bitsInterval()],
             rules.minVersion(height)
         );
+    }
+}
+
+contract SummaryWord {
+    function run(
+        uint256 a,
+        uint256 b,
+        uint256 c,
+        uint256 height,
+        uint256 id
+    ) external pure returns (uint256[4] memory, bytes32[3] memory) {
+        Header header = BitcoinHeader.headerAt(abi.encode(a, b, c), 0);
+        Summary summary = SummaryLib.from(header, height, id);
+        bytes memory padded = bytes.concat(summary.encode(header.wireParent(), header.wireMerkleRoot()), bytes16(0));
+        return (
+            [summary.height(), summary.epochId(), summary.time(), summary.bits()],
+            abi.decode(padded, (bytes32[3]))
+        );
+    }
+}
+
+contract StubWord {
+    function run(
+        uint256 a,
+        uint256 b,
+        uint256 c,
+        uint256 height,
+        uint256 id
+    ) external pure returns (uint256, bytes32, bool[3] memory) {
+        Header header = BitcoinHeader.headerAt(abi.encode(a, b, c), 0);
+        Stub stub = StubLib.from(header, height);
+        uint256 rest = StubLib.restOf(header);
+        uint256 summary = Summary.unwrap(SummaryLib.from(header, height, id));
+        bool isSame = Summary.unwrap(StubLib.toSummary(rest, header.bits(), height, id)) == summary;
+        return (
+            stub.distance(),
+            stub.merkleRoot(rest),
+            [isSame && rest >> 128 == 0, StubLib.isStub(Stub.unwrap(stub)), StubLib.isStub(summary)]
+        );
+    }
+}
+
+contract PairWords {
+    function run(
+        uint256 height,
+        uint256 first,
+        uint256 second
+    ) external pure returns (uint256[2] memory, uint128[2] memory) {
+        uint256 other = height ^ 1;
+        uint256 pair = StubLib.withRest(StubLib.withRest(0, height, first), other, second);
+        bytes32 word = Halves.put(
+            Halves.put(0, height & 1, bytes16(uint128(first))),
+            other & 1,
+            bytes16(uint128(second))
+        );
+        return (
+            [StubLib.restIn(pair, height), StubLib.restIn(pair, other)],
+            [uint128(Halves.get(word, height & 1)), uint128(Halves.get(word, other & 1))]
+        );
+    }
+}
+
+contract RingWord {
+    function run(uint256 rules, uint256 hash, uint256 bits) external pure returns (bytes32, uint256) {
+        bytes32 mask = RingEntry.hashMask(Rules.wrap(rules));
+        bytes32 entry = RingEntry.pack(bytes32(hash), bits, mask);
+        return (RingEntry.hash(entry, mask), RingEntry.bits(entry, mask));
     }
 }

@@ -10,7 +10,7 @@ const mantissaOf = (bits: Term): Term => field(bits, 0, 23);
 const scale = (value: Term, bytes: number): Term =>
   bytes < 0 ? shiftRight(value, -8 * bytes) : shiftLeft(value, 8 * bytes);
 
-function targetOf(bits: Term): Term {
+export function targetOf(bits: Term): Term {
   const bySize = (rest: Term, size: number): Term =>
     choose(equal(sizeOf(bits), size), scale(mantissaOf(bits), size - 3), rest);
   return range(35).reduce(bySize, term(0));
