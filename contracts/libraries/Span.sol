@@ -2,7 +2,7 @@
 pragma solidity ^0.8.24;
 
 /// @notice Points at bytes in calldata or in memory, so that one parser reads both without copying them.
-/// @dev From the low end: the length 128, the address 127, and a bit that is set for memory.
+/// @dev From the low end: the length 128, the address 64, nothing 63, and a bit that is set for memory.
 /// NOTE: It means nothing outside the current call.
 type Span is uint256;
 
@@ -52,14 +52,14 @@ library SpanLib {
     /// @notice The 32 bytes from `offset` on.
     /// @dev NOTE: Unchecked. Those past the span's end are whatever lies there.
     function wordAt(Span self, uint256 offset) internal pure returns (bytes32 word) {
-        assembly ("memory-safe") {
-            let from := add(shr(129, shl(1, self)), offset)
-            switch shr(255, self)
-            case 0 {
-                word := calldataload(from)
+        uint256 from = _address(self);
+        if (_isInMemory(self)) {
+            assembly ("memory-safe") {
+                word := mload(add(from, offset))
             }
-            default {
-                word := mload(from)
+        } else {
+            assembly ("memory-safe") {
+                word := calldataload(add(from, offset))
             }
         }
     }
@@ -82,30 +82,38 @@ library SpanLib {
 
     /// @dev NOTE: Unchecked. The caller has made `target` long enough.
     function copyInto(Span self, bytes memory target, uint256 offset) internal pure {
-        uint256 size = length(self);
-        assembly ("memory-safe") {
-            let from := shr(129, shl(1, self))
-            let to := add(add(target, 32), offset)
-            switch shr(255, self)
-            case 0 {
-                calldatacopy(to, from, size)
+        (uint256 from, uint256 size) = (_address(self), length(self));
+        if (_isInMemory(self)) {
+            assembly ("memory-safe") {
+                mcopy(add(add(target, 32), offset), from, size)
             }
-            default {
-                mcopy(to, from, size)
+        } else {
+            assembly ("memory-safe") {
+                calldatacopy(add(add(target, 32), offset), from, size)
             }
         }
     }
 
     /// @dev `keccak256` would keep its copy of calldata, and memory costs more the more of it is taken.
     function keccak(Span self) internal pure returns (bytes32 hash) {
-        uint256 size = length(self);
-        assembly ("memory-safe") {
-            let from := shr(129, shl(1, self))
-            if iszero(shr(255, self)) {
-                calldatacopy(mload(0x40), from, size)
-                from := mload(0x40)
+        (uint256 from, uint256 size) = (_address(self), length(self));
+        if (_isInMemory(self)) {
+            assembly ("memory-safe") {
+                hash := keccak256(from, size)
             }
-            hash := keccak256(from, size)
+        } else {
+            assembly ("memory-safe") {
+                calldatacopy(mload(0x40), from, size)
+                hash := keccak256(mload(0x40), size)
+            }
         }
+    }
+
+    function _isInMemory(Span self) private pure returns (bool) {
+        return Span.unwrap(self) >> 255 != 0;
+    }
+
+    function _address(Span self) private pure returns (uint256) {
+        return uint64(position(self));
     }
 }

@@ -60,7 +60,7 @@ library Taproot {
 
     /// @notice The parent of two nodes of a script tree, given in either order.
     function branchHash(bytes32 a, bytes32 b) internal view returns (bytes32) {
-        return _taggedHash(BRANCH_TAG, a < b ? abi.encodePacked(a, b) : abi.encodePacked(b, a));
+        return _taggedHash(BRANCH_TAG, uint256(a) < uint256(b) ? abi.encodePacked(a, b) : abi.encodePacked(b, a));
     }
 
     /// @dev Stands for the point `X + scalar × G`, by its address and that of the next point. Zero if either has none.

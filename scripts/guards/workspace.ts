@@ -6,7 +6,7 @@ import { fileURLToPath } from "node:url";
 import { ROOT } from "../lib/files.mjs";
 import { instrument, type Site } from "./instrument.ts";
 
-const COPIED = ["contracts", "docs", "fixtures", "relayer", "test", "hardhat.config.ts", "package.json"];
+const COPIED = ["contracts", "docs", "fixtures", "relayer", "scripts", "test", "hardhat.config.ts", "package.json"];
 
 /** The fuzz tests run in another EVM, which reports nothing, and instrumented code is too large for the size check. */
 const LEFT_OUT = ["contracts/testing", "test/contracts/fuzz", "test/formal", "test/contracts/bytecode.test.ts"];

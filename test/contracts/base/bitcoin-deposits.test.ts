@@ -38,6 +38,7 @@ describe("BitcoinDeposits: addresses", () => {
           ["WatchScript", index, script, DEPLOYMENT_HEIGHT],
         ]);
         expect(await contract.read("depositAddress", account)).to.equal(address);
+        expect(await contract.read("depositScript", account)).to.equal(script);
         expect(await contract.read("accountOf", program)).to.equal(account);
         expect(await contract.read("register", account, program)).to.equal(script);
         expect((await register(account)).events).to.deep.equal([]);

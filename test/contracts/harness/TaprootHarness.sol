@@ -8,6 +8,10 @@ contract TaprootHarness {
         return Taproot.isOutputKey(outputKey, internalKey, merkleRoot);
     }
 
+    function callWithGas(bytes calldata data, uint256 gas) external view returns (bool, bytes memory) {
+        return address(this).staticcall{gas: gas}(data);
+    }
+
     function isTweakedKey(bytes32 tweakedKey, bytes32 key, uint256 tweak) external pure returns (bool) {
         return Taproot.isTweakedKey(tweakedKey, key, tweak);
     }

@@ -69,6 +69,20 @@ describe("Taproot", () => {
     await expectAll("isOutputKey", [...lists, ...untweaked], false);
   });
 
+  it("gives no false hash when the precompile runs out of gas", async () => {
+    const script = toHex(new Uint8Array(100_000));
+    const [expected, data] = [await harness.read("leafHash", script), harness.encode("leafHash", [script])];
+    const withGas = (gas) => harness.read("callWithGas", data, gas);
+    let [short, enough] = [0, 1_000_000];
+    while (enough - short > 100) {
+      const gas = (short + enough) >> 1;
+      const [succeeded, result] = await withGas(gas);
+      if (succeeded) expect(result).to.equal(expected);
+      [short, enough] = succeeded ? [short, gas] : [gas, enough];
+    }
+    expect(enough).to.be.below(1_000_000);
+  });
+
   it("refuses a key that is off the curve, zero, or not below the order, on either side", async () => {
     // ORDER is the x of a point, and FIELD + 1 would be that of one if it were reduced.
     const bad = [0n, 5n, ORDER, FIELD + 1n].map(word);
