@@ -1,4 +1,4 @@
-import { type Anvil, startAnvil } from "../../relayer/testing/anvil.ts";
+import { type AnvilClient, startAnvil } from "../../relayer/testing/anvil.ts";
 import { startEthereumJs } from "../../test/support/evm-nodes/ethereumjs/node.ts";
 import type { Workload } from "./chains.ts";
 import {
@@ -11,7 +11,12 @@ import {
 import { measureReal, type RealFigures } from "./measure-real.ts";
 import { type Kind, MAX_TX_GAS } from "./relay.ts";
 
-export type RelayFigures = RealFigures & { reorg1: number; reorg6: number };
+interface Reorgs {
+  reorg1: number;
+  reorg6: number;
+}
+
+export type RelayFigures = RealFigures & Reorgs;
 
 /** The figures under one price list. */
 export interface PricedFigures {
@@ -24,19 +29,37 @@ export interface Figures extends PricedFigures {
   glamsterdam: PricedFigures;
 }
 
-async function measureOn(node: Anvil, workload: Workload): Promise<PricedFigures> {
-  const { client } = node;
-  const measure = async (kind: Kind): Promise<RelayFigures> => ({
-    ...(await measureReal(client, kind, workload)),
+type Fork = "osaka" | "amsterdam";
+
+interface MinedFigures {
+  full: Reorgs;
+  lite: Reorgs & OldProofFigures & LargestForkFigures;
+}
+
+/** These do not depend on the workload, so they are measured once. */
+const minedFigures: Partial<Record<Fork, MinedFigures>> = {};
+
+async function measureMined(client: AnvilClient): Promise<MinedFigures> {
+  const reorgs = async (kind: Kind): Promise<Reorgs> => ({
     reorg1: await measureReorg(client, kind, 1),
     reorg6: await measureReorg(client, kind, 6),
   });
+  return {
+    full: await reorgs("full"),
+    lite: { ...(await reorgs("lite")), ...(await measureOldProofs(client)), ...(await measureLargestFork(client)) },
+  };
+}
 
+async function measureAt(hardfork: Fork, workload: Workload): Promise<PricedFigures> {
+  // anvil cannot run Glamsterdam. At Osaka the two nodes agree to the gas, and anvil is faster.
+  const node = await (hardfork === "osaka"
+    ? startAnvil({ hardfork, gasLimit: MAX_TX_GAS })
+    : startEthereumJs({ hardfork }));
   try {
-    return {
-      full: await measure("full"),
-      lite: { ...(await measure("lite")), ...(await measureOldProofs(client)), ...(await measureLargestFork(client)) },
-    };
+    const { client } = node;
+    const [full, lite] = [await measureReal(client, "full", workload), await measureReal(client, "lite", workload)];
+    const mined = (minedFigures[hardfork] ??= await measureMined(client));
+    return { full: { ...full, ...mined.full }, lite: { ...lite, ...mined.lite } };
   } finally {
     await node.stop();
   }
@@ -44,8 +67,5 @@ async function measureOn(node: Anvil, workload: Workload): Promise<PricedFigures
 
 /** Every gas figure, from fresh EVM nodes. The same contracts always give the same figures. */
 export async function measureGas(workload: Workload): Promise<Figures> {
-  return {
-    ...(await measureOn(await startAnvil({ hardfork: "osaka", gasLimit: MAX_TX_GAS }), workload)),
-    glamsterdam: await measureOn(await startEthereumJs({ hardfork: "amsterdam" }), workload),
-  };
+  return { ...(await measureAt("osaka", workload)), glamsterdam: await measureAt("amsterdam", workload) };
 }
