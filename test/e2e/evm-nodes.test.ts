@@ -13,7 +13,7 @@ const REWARD = parseEther("0.2");
 for (const row of NODES) {
   describe(`the whole job on ${row.title}, with a ${row.kind} relay`, function () {
     this.timeout(240_000);
-    const { kind, behind = 40, splits = false, meets = [] } = row;
+    const { kind, behind = 40, splits = false, flags = [], meets = [] } = row;
     let job: Job;
     let target;
     /** Each step builds on the one before. */
@@ -101,7 +101,14 @@ for (const row of NODES) {
 
       const { result, sent, spent } = await job.observe(async () => {
         const patience = parks ? ["--replace-after", 0.2, "--attempts", 1] : [];
-        const relayer = await job.startRelayer("--watch", `${PAYEE}=${target}`, "--from", asked - 1, ...patience);
+        const relayer = await job.startRelayer(
+          "--watch",
+          `${PAYEE}=${target}`,
+          "--from",
+          asked - 1,
+          ...patience,
+          ...flags,
+        );
         const counts = () => Promise.all(txids.map((txid) => timesDelivered(evm, target, txid)));
         const caughtUp = (what: string) =>
           relayer.waitUntil(

@@ -11,7 +11,13 @@ import {
   tipFloor,
   withoutMethods,
 } from "./layers/admission.ts";
-import { chargesForData, chargesGasLimit, GAS_PRICE_ORACLE, GAS_PRICE_ORACLE_CODE } from "./layers/charges.ts";
+import {
+  chargesForData,
+  chargesGasLimit,
+  GAS_PRICE_ORACLE,
+  GAS_PRICE_ORACLE_CODE,
+  inflatedGas,
+} from "./layers/charges.ts";
 import { loadBalancer, logRangeCap, pruning } from "./layers/history.ts";
 import { answer, editBlocks, type Layer } from "./layers/layer.ts";
 import { stubbornPool } from "./layers/pool.ts";
@@ -62,6 +68,8 @@ export const PROFILES = {
       editBlocks((block) => ({ ...block, gasLimit: toHex(2n ** 50n) })),
     ],
   },
+  /** As zkSync and MegaETH may: a day's headers need far more than Ethereum lets a transaction have. */
+  "inflated gas": { anvil: { hardfork: "prague", gasLimit: 2_000_000_000 }, layers: () => inflatedGas(100n) },
   "zero base fee": {
     anvil: { args: [...baseFee("0"), "--gas-price", "0", "--disable-min-priority-fee"] },
     layers: () => [answer("eth_maxPriorityFeePerGas", 0n), answer("eth_gasPrice", 0n), steadyBaseFee(0n)],

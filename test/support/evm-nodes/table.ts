@@ -1,3 +1,5 @@
+import { concat } from "viem";
+import { privateKeyToAddress } from "viem/accounts";
 import type { RelayKind } from "../../../relayer/evm/relay/get-relay-info.ts";
 import { type Anvil, startAnvil } from "../../../relayer/testing/anvil.ts";
 import { startEthereumJs } from "./ethereumjs/node.ts";
@@ -26,6 +28,8 @@ export interface NodeRow {
   splits?: boolean;
   /** The wait before each command. A new process has seen no block, so it cannot tell that a node is late. */
   pauseMs?: number;
+  /** What `run` needs on this chain. */
+  flags?: string[];
   /** The quirks that the job must run into, or the row would prove nothing. */
   meets?: string[];
 }
@@ -56,6 +60,16 @@ async function startWithSigner(): Promise<StartedNode> {
   return { anvil, env, met: {}, stop: () => Promise.all([anvil.stop(), signer.close()]) };
 }
 
+/** By EIP-7702 the wallet has code, which reverts a call that brings no coin, such as an empty transaction to itself. */
+async function startWithDelegatedWallet(): Promise<StartedNode> {
+  const node = await profile("stubborn pool", "lite").start();
+  const { client, privateKeys } = node.anvil;
+  const delegate = `0x${"de".repeat(20)}` as const;
+  await client.setCode({ address: delegate, bytecode: "0x346007575f5ffd5b" });
+  await client.setCode({ address: privateKeyToAddress(privateKeys[1]), bytecode: concat(["0xef0100", delegate]) });
+  return node;
+}
+
 export const NODES: NodeRow[] = [
   real("anvil", "full", startAnvil, { behind: 300, splits: true }),
   { title: "anvil, with a remote signer", kind: "lite", start: startWithSigner },
@@ -63,11 +77,17 @@ export const NODES: NodeRow[] = [
   real("EthereumJS under amsterdam", "full", startEthereumJs, { behind: 260, splits: true }),
   real("EthereumJS under amsterdam", "lite", startEthereumJs),
   profile("geth", "full", { behind: 260, splits: true, meets: ["fee cap"] }),
-  profile("stubborn pool", "lite", { meets: ["never mined"] }),
+  {
+    title: 'the profile "stubborn pool", from an EIP-7702 wallet',
+    kind: "lite",
+    start: startWithDelegatedWallet,
+    meets: ["never mined"],
+  },
   profile("load balancer", "full", { behind: 300, splits: true, pauseMs: LATE_MS, meets: ["late node"] }),
   profile("provider", "lite", { meets: ["already known", "dropped connection", "rate limit"] }),
   profile("alchemy", "lite", { meets: ["log range"] }),
   profile("op stack", "full", { meets: ["data fee"] }),
+  profile("inflated gas", "lite", { flags: ["--target-gas", "10000000"], meets: ["inflated gas"] }),
   profile("arbitrum", "lite", { behind: 1300, splits: true }),
   profile("zero base fee", "lite"),
   profile("polygon", "lite"),

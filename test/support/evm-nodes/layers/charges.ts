@@ -1,5 +1,6 @@
 // Chains on which a transaction costs more than its gas used times its price. Each needs a node that mines at once.
-import { concat, type Hex, toFunctionSelector, toHex } from "viem";
+import { concat, type Hex, recoverTransactionAddress, toFunctionSelector, toHex } from "viem";
+import { RpcRefusal } from "../refusal.ts";
 import { type Layer, type Sent, sentBy } from "./layer.ts";
 
 /** Takes `extra` more from the sender of each mined transaction, and adds `fields` to its receipt. */
@@ -43,6 +44,28 @@ export const chargesGasLimit = () =>
     extra: (gas - BigInt(gasUsed)) * BigInt(effectiveGasPrice),
     fields: { gasUsed: toHex(gas), cumulativeGasUsed: toHex(gas) },
   }));
+
+/** A chain that counts `factor` times Ethereum's gas for the same work. */
+export function inflatedGas(factor: bigint): Layer[] {
+  const scale: Layer = async (call) => {
+    const { method, params, pass, ask } = call;
+    const sent = sentBy(call);
+    if (sent) {
+      const from = await recoverTransactionAddress({ serializedTransaction: sent.raw as never });
+      const need = await ask("eth_estimateGas", { from, to: sent.to, data: sent.data, value: toHex(sent.value) });
+      if (sent.gas < BigInt(need) * factor) throw new RpcRefusal(-32000, "intrinsic gas too low");
+    }
+    if (method !== "eth_call" && method !== "eth_estimateGas") return pass();
+    const [{ gas, ...fields }, ...rest] = params;
+    const result = await ask(method, { ...fields, gas: gas && toHex(BigInt(gas) / factor) }, ...rest);
+    return method === "eth_call" ? result : toHex(BigInt(result) * factor);
+  };
+  const charge = surcharge("inflated gas", (_, { gasUsed, effectiveGasPrice }) => ({
+    extra: BigInt(gasUsed) * (factor - 1n) * BigInt(effectiveGasPrice),
+    fields: { gasUsed: toHex(BigInt(gasUsed) * factor) },
+  }));
+  return [scale, charge];
+}
 
 export const WEI_PER_BYTE = 50_000_000_000n;
 
