@@ -75,7 +75,10 @@ const FROM: FlagSpec = {
 
 const MAX_FEE: FlagSpec = { flag: "--max-fee <gwei>", help: "the most to offer for a unit of gas" };
 
-const TARGET_GAS: FlagSpec = { flag: "--target-gas <gas>", help: "the most that a target may use (default: 1000000)" };
+const TARGET_GAS: FlagSpec = {
+  flag: "--target-gas <gas>",
+  help: "the most that a target may use (default: 1000000, and more for a large transaction)",
+};
 
 export const COMMANDS: CommandSpec[] = [
   {
@@ -156,6 +159,9 @@ export const COMMANDS: CommandSpec[] = [
       MAX_FEE,
       { flag: "--replace-after <seconds>", help: "raise a pending transaction's fee after this long (default: 30)" },
       TARGET_GAS,
+      { flag: "--min-amount <satoshis>", help: "pass over smaller payments (default: 0)" },
+      { flag: "--budget <amount>", help: "the most to spend on deliveries in 24 hours, in the chain's coin" },
+      { flag: "--list-payments", help: "let the page and its API list all payments" },
       { flag: "--attempts <n>", help: "park a payment after this many failures of its target (default: 5)" },
       { flag: "--retry-delay <seconds>", help: "the wait after a target's first failure (default: six polls)" },
       { flag: "--evm-confirmations <n>", help: "the depth at which a delivery is final (default: 96)" },
@@ -173,6 +179,22 @@ export const COMMANDS: CommandSpec[] = [
     load: () => import("./commands/watch/watch.ts"),
   },
   {
+    usage: "payments [txid]",
+    help: "list the relayer's payments, newest first",
+    flags: [
+      { flag: "--status <status>", help: "waiting, dust, parked, delivered, stale, lost or dismissed" },
+      { flag: "--limit <n>", help: "the most to list (default: all)" },
+      STATE,
+    ],
+    load: () => import("./commands/payments.ts"),
+  },
+  {
+    usage: "dismiss <txid>",
+    help: "close a parked or lost payment",
+    flags: [{ flag: "--target <address>", help: "only the one for this contract" }, STATE],
+    load: () => import("./commands/dismiss.ts"),
+  },
+  {
     usage: "retry [txid]",
     help: "try parked payments again: one, or all",
     flags: [{ flag: "--target <address>", help: "only those for this contract" }, STATE, MAX_FEE, TARGET_GAS],
@@ -180,7 +202,7 @@ export const COMMANDS: CommandSpec[] = [
   },
   {
     usage: "status",
-    help: "compare the relay with the source, and list parked payments",
+    help: "compare the relay with the source; show the wallet, and what is waiting",
     flags: [STATE],
     load: () => import("./commands/status.ts"),
   },

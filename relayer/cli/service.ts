@@ -3,7 +3,8 @@ import type { Client } from "viem";
 import { readChainId } from "../evm/node/reads.ts";
 import type { RelayInfo } from "../evm/relay/get-relay-info.ts";
 import { type RelayerSettings, withDefaults } from "../service/settings.ts";
-import { DEFAULT_STATE_FILE, type RelayIdentity } from "../service/state/state-file.ts";
+import type { RelayIdentity } from "../service/store/identity.ts";
+import { DEFAULT_STATE_FILE } from "../service/store/open.ts";
 import type { Settings } from "./setting-table.ts";
 
 export function relayerSettings(settings: Settings): RelayerSettings {

@@ -1,5 +1,5 @@
 import { isAbsolute, resolve } from "node:path";
-import { amount, duration } from "./quantities.ts";
+import { amount, duration, satoshis } from "./quantities.ts";
 import { watchContracts, watches } from "./run-values.ts";
 import { sourceHeader } from "./source-header.ts";
 import {
@@ -98,6 +98,13 @@ export const SETTINGS = {
   },
   replaceAfter: { key: "run.replace-after", env: "BTC_RELAY_REPLACE_AFTER", type: duration(0.1, 3600) },
   targetGas: { key: "run.target-gas", env: "BTC_RELAY_TARGET_GAS", type: integer(10_000, 10 ** 12) },
+  minAmount: { key: "run.min-amount", env: "BTC_RELAY_MIN_AMOUNT", type: satoshis },
+  budget: {
+    key: "run.budget",
+    env: "BTC_RELAY_BUDGET",
+    type: amount("an amount of the chain's coin, such as 0.5", "ether"),
+  },
+  listPayments: { key: "run.list-payments", env: "BTC_RELAY_LIST_PAYMENTS", type: boolean },
   attempts: { key: "run.attempts", env: "BTC_RELAY_ATTEMPTS", type: integer(1, 100) },
   retryDelay: { key: "run.retry-delay", env: "BTC_RELAY_RETRY_DELAY", type: duration(0.01, 3600) },
   evmConfirmations: { key: "run.evm-confirmations", env: "BTC_RELAY_EVM_CONFIRMATIONS", type: integer(1, 100_000) },

@@ -5,7 +5,7 @@ import { sleep } from "../common/retry.ts";
 import { EvmError, RelayNotFoundError } from "../evm/errors.ts";
 import { RequestsNotFoundError } from "../evm/requests/get-requests-info.ts";
 import { suggestsWrongUrl } from "../evm/node/errors.ts";
-import { StateFileError } from "../service/state/state-file.ts";
+import { StateFileError } from "../service/store/errors.ts";
 import { isSourceError } from "../sources/errors.ts";
 
 const DOUBT_TRIES = 3;

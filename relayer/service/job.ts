@@ -1,8 +1,6 @@
 import type { BlockRef } from "../bitcoin/types.ts";
 import type { Runtime } from "./runtime.ts";
 
-export type { StateFormat, StateSection } from "./state/section.ts";
-
 /**
  * Work that the relayer does each round, after its headers. A job that throws is logged, counted and tried again with
  * back-off; it holds up neither the headers nor another job.

@@ -14,14 +14,6 @@ export interface Metrics {
   errors: Counter<"source">;
   disagreements: Counter;
   deliveries: Counter<"by">;
-  /** The payments job sets this, and its gauges read it at each scrape. */
-  readPayments: () => PaymentCounts;
-}
-
-export interface PaymentCounts {
-  waiting: number;
-  parked: number;
-  scannedHeight: number | undefined;
 }
 
 export function createMetrics(readings: Readings, health: () => Health): Metrics {
@@ -68,7 +60,6 @@ export function createMetrics(readings: Readings, health: () => Health): Metrics
     errors: counter("errors", "Failures, by where they arose.", "source", "evm", "target", "relayer"),
     disagreements: counter("source_disagreements", "Times that the Bitcoin sources have contradicted each other."),
     deliveries: counter("payments_delivered", "Watched payments that reached their target.", "by", "self", "other"),
-    readPayments: () => ({ waiting: 0, parked: 0, scannedHeight: undefined }),
   };
 
   const payments = (): PaymentReadings | undefined => readings.payments?.();
@@ -81,19 +72,15 @@ export function createMetrics(readings: Readings, health: () => Health): Metrics
   gauge("balance_wei", "Balance of the relayer's wallet.", () => readings.balance);
   gauge("evm_node", "The EVM node in use: 0 is --rpc, and 1 the first --fallback-rpc.", () => readings.evmNode ?? 0);
   gauge("healthy", "1 if /healthz passes, else 0.", () => Number(health().healthy));
-  gauge("payments_waiting", "Payments that are found but not delivered.", () => metrics.readPayments().waiting);
-  gauge("payments_parked", "Payments that need `btc-relay retry`.", () => metrics.readPayments().parked);
+  gauge("payments_waiting", "Payments that are found but not delivered.", () => payments()?.waiting ?? 0);
+  gauge("payments_parked", "Payments that need `btc-relay retry`.", () => payments()?.parked ?? 0);
   gauge("payments_dust", "Payments that are passed over as below --min-amount.", () => payments()?.dust ?? 0);
   gauge("payments_lost", "Delivered payments that a Bitcoin reorg has removed.", () => payments()?.lost ?? 0);
   gauge("delivery_spent_wei", "What deliveries have cost in the last 24 hours.", () => payments()?.spent);
   gauge("delivery_budget_wei", "The most that they may cost.", () => payments()?.budget);
   gauge("source_behind_blocks", "How far the source is behind the relay.", () => trailOf(readings));
   gauge("sources_syncing", "Sources that are still catching up with Bitcoin.", () => readings.syncing?.reasons.length);
-  gauge(
-    "scanned_height",
-    "Height to which every watch is scanned.",
-    () => readings.scan?.scannedHeight ?? metrics.readPayments().scannedHeight,
-  );
+  gauge("scanned_height", "Height to which every watch is scanned.", () => readings.scan?.scannedHeight);
   gauge("watches", "Pairs of address and target that are watched.", () => readings.scan?.watches);
   gauge("backfill_blocks", "Past blocks still to scan for late watches.", () => readings.scan?.backfillBlocks);
   gauge("watches_unserved", "Addresses whose history an index withholds.", () => readings.scan?.unservedCount);

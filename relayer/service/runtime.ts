@@ -18,9 +18,8 @@ import { createSender, type Sender, type SenderEvent } from "../evm/sender/sende
 import type { BitcoinSource } from "../sources/source.ts";
 import type { Monitor } from "./monitor.ts";
 import type { RelayerSettings } from "./settings.ts";
-import type { StateFormat, StateSection } from "./state/section.ts";
-import type { StateFile } from "./state/state-file.ts";
 import type { Store } from "./store/open.ts";
+import type { StateFormat, StateSection } from "./store/sections.ts";
 
 export interface RuntimeParameters {
   client: Client<Transport, Chain | undefined, Account>;
@@ -31,7 +30,6 @@ export interface RuntimeParameters {
   /** Asks the relayer to stop. */
   signal: AbortSignal;
   /** Already bound. Needed by a job that keeps state. */
-  state?: StateFile | undefined;
   store?: Store | undefined;
 }
 
@@ -99,8 +97,8 @@ export function createRuntime(parameters: RuntimeParameters): Runtime {
     wake: () => alarm.abort(),
     nextWake: () => (alarm = new AbortController()).signal,
     openState(section, format) {
-      if (parameters.state === undefined) throw new Error(`the job ${section} needs a state file`);
-      return parameters.state.open(section, format);
+      if (parameters.store === undefined) throw new Error(`the job ${section} needs a state file`);
+      return parameters.store.open(section, format);
     },
     sender: createSender(client, { maxFeePerGas, replaceAfterMs, signal, onEvent }),
   };

@@ -14,8 +14,12 @@ export interface RelayerSettings {
   maxFee: bigint | undefined;
   replaceAfterMs: number;
 
-  /** The gas that a target may use, beyond the relay's own. */
-  targetGas: bigint;
+  /** The gas that a target may use, beyond the relay's own. By default it grows with the transaction. */
+  targetGas: bigint | undefined;
+  /** In satoshis. A smaller payment is passed over. */
+  minAmount: bigint;
+  /** The most to spend on deliveries in 24 hours, in wei. */
+  budget: bigint | undefined;
   /** A payment is parked after this many failures of its target. */
   attempts: number;
   /** The wait after the first failure. It doubles with each further one. */
@@ -41,7 +45,9 @@ export function withDefaults(given: GivenSettings): RelayerSettings {
     standbyMs: given.standbyMs ?? 0,
     maxFee: given.maxFee,
     replaceAfterMs: given.replaceAfterMs ?? DEFAULT_REPLACE_AFTER_MS,
-    targetGas: given.targetGas ?? 1_000_000n,
+    targetGas: given.targetGas,
+    minAmount: given.minAmount ?? 0n,
+    budget: given.budget,
     attempts: given.attempts ?? 5,
     retryDelayMs: given.retryDelayMs ?? 6 * pollMs,
     evmConfirmations: given.evmConfirmations ?? 96,

@@ -2,7 +2,7 @@ import { backoffDelay } from "../common/retry.ts";
 import { SendPostponedError } from "../evm/sender/sender.ts";
 import type { Round } from "./job.ts";
 import type { Runtime } from "./runtime.ts";
-import { StateFileError } from "./state/state-file.ts";
+import { StateFileError } from "./store/errors.ts";
 
 const MAX_BACKOFF_MS = 60_000;
 /** After a failure that was paid for. */

@@ -7,6 +7,7 @@ export type ErrorCode =
   | "bad_request"
   | "height_required"
   | "host_not_allowed"
+  | "not_listed"
   | "not_found"
   | "unconfirmed"
   | "method_not_allowed"
@@ -82,6 +83,8 @@ export interface StatusJson {
   submissions: SubmissionJson[];
   /** `null` unless the server was given a HeaderRequests contract. */
   requests: { address: Address; open: RequestJson[]; omitted: number } | null;
+  /** Whether `/api/payments` lists a relayer's payments. */
+  listsPayments?: boolean;
   /** Under `demo --serve`: a transaction to try. */
   demo: { txid: string; height: number; target: Address } | null;
   /** The parts that could not be read. */
@@ -135,4 +138,29 @@ export interface ProofJson {
   /** What `?format=` takes. */
   formats: string[];
   relay: RelayJson;
+}
+
+/** One transaction's way to one target. */
+export interface PaymentJson {
+  txid: string;
+  target: Address;
+  status: "waiting" | "dust" | "parked" | "delivered" | "stale" | "lost" | "dismissed";
+  height: number;
+  /** Satoshis to the target's watched addresses. `null` for a payment that release 1.0 found. */
+  amount: number | null;
+  /** The first watched address that it was seen to pay. */
+  address: string;
+  attempts: number;
+  /** Why the last attempt failed. */
+  error: string | null;
+  /** Of the delivery. `null` also where there is only the target's word for it. */
+  transactionHash: Hex | null;
+  /** The delivery is too deep for a reorg of the EVM chain. */
+  final: boolean;
+}
+
+export interface PaymentsJson {
+  payments: PaymentJson[];
+  /** The `before` of the next page, if there is one. */
+  next: string | null;
 }

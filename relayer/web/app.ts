@@ -6,10 +6,11 @@ import type { Relay } from "../evm/relay/get-relay-info.ts";
 import type { BitcoinSource } from "../sources/source.ts";
 import type { ErrorCode, ErrorJson } from "./api-types.ts";
 import { type PlacedRelay, readRelay } from "./api/context.ts";
+import type { PaymentRecords } from "./api/payments.ts";
 import { createApi } from "./api/routes.ts";
 import { ASSETS, serveAsset } from "./assets.ts";
 import { createCache } from "./cache.ts";
-import { describeError, STATUS_CODES } from "./errors.ts";
+import { cleanText, describeError, STATUS_CODES } from "./errors.ts";
 import { securityHeaders } from "./security.ts";
 
 /** The failures that are the operator's to mend. Each kind is reported once a minute at most, whatever visitors do. */
@@ -23,6 +24,8 @@ export interface WebAppParameters {
   source: BitcoinSource;
   /** A HeaderRequests contract, whose open requests the page lists. */
   requests?: Address | undefined;
+  /** Gives a relayer's record of payments, once there is one. */
+  payments?: (() => PaymentRecords | undefined) | undefined;
   /** Says that old blocks are being replayed, so the tip's age means nothing, and gives a transaction to try. */
   demo?: { txid: Hash; height: number; target: Address } | undefined;
   /** Passwords and tokens, or URLs that hold them, to keep out of every reply. */
@@ -33,7 +36,7 @@ export interface WebAppParameters {
 
 /** The page and its JSON API. More routes can be added to the result before it goes to `listen`. */
 export function createWebApp(parameters: WebAppParameters): Hono {
-  const { client, relay, source, requests, demo = null, onError } = parameters;
+  const { client, relay, source, requests, demo = null, payments = () => undefined, onError } = parameters;
   const secrets = (parameters.secrets ?? []).flatMap((secret) => [secret, ...secretsOfUrl(secret)]);
   const relayCache = createCache<PlacedRelay>({ ttlMs: Infinity, maxSize: 1 });
   const getRelay = (): Promise<PlacedRelay> => relayCache("relay", () => readRelay(client, relay));
@@ -58,7 +61,8 @@ export function createWebApp(parameters: WebAppParameters): Hono {
   });
 
   for (const [route, asset] of Object.entries(ASSETS)) app.get(route, serveAsset(asset));
-  app.route("/api", createApi({ client, source, getRelay, report }, { requests, demo }));
+  const clean = (text: string): string => cleanText(text, { source, secrets });
+  app.route("/api", createApi({ client, source, getRelay, report, payments, clean }, { requests, demo }));
 
   const hint = "The API has /api/status, /api/header/HEIGHT_OR_HASH and /api/proof/TXID.";
   app.notFound((c) => fail(c, { code: "not_found", message: "there is nothing at this path", hint }));

@@ -14,6 +14,7 @@ export const STATUS_CODES = {
   bad_request: 400,
   height_required: 400,
   host_not_allowed: 403,
+  not_listed: 403,
   not_found: 404,
   method_not_allowed: 405,
   unconfirmed: 409,
@@ -49,8 +50,13 @@ export function describeError(thrown: unknown, { client, source, secrets }: Erro
   if (!(error instanceof BtcRelayError)) {
     return { code: "internal", message: "the server failed unexpectedly", hint: "Its log has the cause." };
   }
-  const clean = (text: string): string => printable(scrub(hidePaths(text, source), secrets), MAX_MESSAGE_LENGTH);
+  const clean = (text: string): string => cleanText(text, { source, secrets });
   return { code: codeOf(error), message: clean(error.message), hint: error.hint && clean(error.hint) };
+}
+
+/** A message without what is only the operator's to see. */
+export function cleanText(text: string, { source, secrets }: Omit<ErrorContext, "client">): string {
+  return printable(scrub(hidePaths(text, source), secrets), MAX_MESSAGE_LENGTH);
 }
 
 /** A file source is named by its path. One path may begin with another, so the longest goes first. */

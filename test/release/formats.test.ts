@@ -6,7 +6,7 @@ import { expect } from "chai";
 import { readConfigFile } from "../../relayer/cli/config-file.ts";
 import { deployRelay, openSource, readWitnessProof, syncRelay, verifyWitness } from "../../relayer/index.ts";
 import { openProgressStore } from "../../relayer/service/requests/state.ts";
-import { openStateFile } from "../../relayer/service/state/state-file.ts";
+import { openStore } from "../../relayer/service/store/open.ts";
 import { createRegtestChain } from "../../relayer/testing/index.ts";
 import { useAnvil } from "../support/evm.ts";
 import { useScratch } from "../support/scratch.ts";
@@ -74,7 +74,7 @@ describe("a saved file of version 1", () => {
 
   it("gives the open header requests, if it is a state file", async () => {
     const text = readFileSync(sample("state-requests-v1.json"), "utf8");
-    const file = await openStateFile(save("state.json", text));
+    const file = await openStore(save("state.json", text), "relayer");
     try {
       await file.bind(JSON.parse(text).relay);
       const context = { openState: (section, format) => file.open(section, format) };

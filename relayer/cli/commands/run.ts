@@ -1,5 +1,4 @@
 import type { Hono } from "hono";
-import { addressToScript, checkAddress } from "../../bitcoin/address.ts";
 import { scrub } from "../../common/redact.ts";
 import { introduceSource, type RelayInfo } from "../../evm/relay/get-relay-info.ts";
 import { getRequestsInfo, type RequestsInfo, requireSameRelay } from "../../evm/requests/get-requests-info.ts";
@@ -8,20 +7,23 @@ import type { Job } from "../../service/job.ts";
 import { createLogger } from "../../service/logger.ts";
 import { createMonitor } from "../../service/monitor.ts";
 import { paymentsJob } from "../../service/payments/job.ts";
+import { paymentRecords } from "../../service/payments/view.ts";
 import { requestsJob } from "../../service/requests/job.ts";
 import { finishOrCutOff, runRelayer } from "../../service/run-relayer.ts";
 import { createRuntime } from "../../service/runtime.ts";
-import { openStateFile } from "../../service/state/state-file.ts";
 import { failureDelay } from "../../service/step.ts";
+import { writeWallet } from "../../service/store/wallet.ts";
+import { watchesJob } from "../../service/watches/job.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import { createWebApp } from "../../web/app.ts";
 import { listen } from "../../web/listen.ts";
 import type { Context } from "../context.ts";
 import { preferSmallToFast } from "../heap.ts";
+import { useStore } from "../payments.ts";
+import { checkWatches, watchesOf } from "../run-watches.ts";
 import { readListenOptions } from "../serve-page.ts";
-import { identify, relayerSettings, statePath } from "../service.ts";
+import { identify, relayerSettings } from "../service.ts";
 import { connectPatiently } from "../start.ts";
-import { checkTargets } from "../targets.ts";
 
 interface Connected {
   relay: RelayInfo;
@@ -33,8 +35,8 @@ export async function run(context: Context): Promise<void> {
   const { settings: given, secrets, stderr } = context;
   const signal = context.stopSignal();
   for (const name of ["rpc", "relay", "source"] as const) context.require(name);
-  const watches = (given.watch ?? []).map((watch) => ({ ...watch, from: watch.from ?? given.from }));
-  for (const { address } of watches) checkAddress(address);
+  const watching = watchesOf(given);
+  const { watches, contracts } = watching;
   const settings = relayerSettings(given);
   const client = await context.getWallet();
 
@@ -47,9 +49,9 @@ export async function run(context: Context): Promise<void> {
   if (given.answerFree && given.requests === undefined) logger.warn("--answer-free does nothing without --requests");
 
   // Headers need no record, so a relayer that sends only those leaves no file behind.
-  const keepsState = watches.length > 0 || given.requests !== undefined || given.state !== undefined;
-  const state = keepsState ? await openStateFile(statePath(given)) : undefined;
-  context.defer(() => state?.close());
+  const keepsState = watches.length + contracts.length > 0 || given.requests !== undefined || given.state !== undefined;
+  const store = keepsState ? await useStore(context, "relayer") : undefined;
+  if (store?.original) logger.info({ path: store.path, original: store.original }, "migrated the state file to SQLite");
 
   const pages: Hono[] = [];
   if (given.http !== undefined) {
@@ -63,13 +65,13 @@ export async function run(context: Context): Promise<void> {
 
   const connect = async (): Promise<Connected> => {
     const { relay, source } = await context.getRelayAndSource({ ...monitor.sourceCallbacks, warnIfSyncing: false });
-    for (const { address } of watches) addressToScript(address, relay.network);
-    await checkTargets(client, watches, (message) => logger.warn(message));
+    await checkWatches(watching, client, relay.network, logger);
     const requests = given.requests && (await getRequestsInfo(client, { requests: given.requests }));
     if (requests) requireSameRelay(requests, relay.address);
     await introduceSource(source, relay);
     // Last, so that a start with the wrong relay does not tie a new file to it.
-    await state?.bind(await identify(client, relay));
+    store?.bind(await identify(client, relay));
+    if (store) writeWallet(store.db, client.account.address);
     return { relay, source, requests };
   };
   const onOutage = (error: unknown, failures: number): number => {
@@ -82,11 +84,14 @@ export async function run(context: Context): Promise<void> {
 
   if (given.http !== undefined) {
     const onError = (error: unknown): void => monitor.reportError(error, { job: "http" });
-    pages.push(createWebApp({ client: context.getClient(), ...chains, requests: given.requests, secrets, onError }));
+    const payments = () => store && paymentRecords(store, given.listPayments === true);
+    pages.push(
+      createWebApp({ client: context.getClient(), ...chains, requests: given.requests, payments, secrets, onError }),
+    );
   }
-  const runtime = createRuntime({ client, ...chains, settings, monitor, signal, state });
+  const runtime = createRuntime({ client, ...chains, settings, monitor, signal, store });
   const jobs: Job[] = [];
-  if (state !== undefined && watches.length > 0) jobs.push(paymentsJob(runtime, watches, state.path));
+  if (store !== undefined) jobs.push(watchesJob(watching), paymentsJob());
   if (requests) jobs.push(requestsJob({ relay: chains.relay, requests, answerFree: given.answerFree }));
   preferSmallToFast();
   await runRelayer(runtime, { jobs });

@@ -1,21 +1,20 @@
 import { formatBits } from "../../bitcoin/target.ts";
-import { printable } from "../../common/text.ts";
 import { getRelayStatus } from "../../evm/actions/get-relay-status.ts";
 import type { Context } from "../context.ts";
 import { counted, describeRelation, formatTime, table } from "../format.ts";
-import { readParked } from "../parked.ts";
+import { readRelayerStatus, relayerRows } from "../relayer-status.ts";
 
 export async function run(context: Context): Promise<void> {
   const chains = await context.getRelayAndSource();
   const status = await getRelayStatus(context.getClient(), chains);
-  const parked = await readParked(context, chains.relay);
+  const relayer = await readRelayerStatus(context, chains.relay);
 
   const { height, hash, lag, checkpoint, sourceTip, relation, ...rest } = status;
   const reorg = status.reorgPending
     ? [["reorg", "pending: no proof verifies until `btc-relay sync` ends it"] as const]
     : [];
   context.output.result(
-    { height, hash, lag, relation, sourceTip, ...rest, bits: formatBits(status.bits), checkpoint, parked },
+    { height, hash, lag, relation, sourceTip, ...rest, bits: formatBits(status.bits), checkpoint, ...relayer },
     table([
       ["relay", `${status.address} (${status.kind}, ${status.network})`],
       ["checkpoint", `${checkpoint.height} ${checkpoint.hash}`],
@@ -25,7 +24,7 @@ export async function run(context: Context): Promise<void> {
       ["source", `${sourceTip.height} ${sourceTip.hash}`],
       ["lag", `${lag}: the source is ${describeRelation(relation, sourceTip.height - height)}`],
       ...reorg,
-      ...parked.map(({ txid, target, error }) => ["parked", `${txid} for ${target}: ${printable(error)}`] as const),
+      ...relayerRows(relayer),
     ]),
   );
 }

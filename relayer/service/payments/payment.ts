@@ -1,6 +1,6 @@
 // A payment's whole life, as one pure function. docs/payments.md has the diagram, and a test holds the two together.
 import type { Address, Hash as EvmHash } from "viem";
-import type { BlockRef, Hash } from "../../bitcoin/types.ts";
+import type { BlockRef, Hash, Inclusion } from "../../bitcoin/types.ts";
 
 export const PAYMENT_STATUSES = ["waiting", "dust", "parked", "delivered", "stale", "lost", "dismissed"] as const;
 export type PaymentStatus = (typeof PAYMENT_STATUSES)[number];
@@ -40,6 +40,8 @@ export interface Sighting extends PaymentKey {
   block: BlockRef & { time: number };
   /** When the target announced the address, if it did. An earlier delivery cannot have credited it. */
   announcedAt?: LogPosition | undefined;
+  /** Not stored. It saves reading the block again for the delivery. */
+  inclusion?: Inclusion | undefined;
 }
 
 export interface Payment extends PaymentKey {
@@ -175,11 +177,6 @@ export function isOwn({ sent }: Payment, delivery: Delivery | undefined): boolea
 /** Whether a transaction of ours may yet deliver it, or may have done so unseen. */
 export function isInFlight(payment: Payment): boolean {
   return (payment.sent?.hashes.length ?? 0) > 0 && !isOwn(payment, payment.delivery);
-}
-
-/** Whether the EVM chain can still change it without a further attempt of ours. */
-export function needsFollowing(payment: Payment): boolean {
-  return payment.delivery === undefined ? payment.status !== "waiting" && isInFlight(payment) : !payment.final;
 }
 
 function isOffChain({ status }: Payment): boolean {

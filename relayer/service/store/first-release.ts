@@ -114,8 +114,10 @@ function decodeJson(path: string, bytes: Uint8Array): unknown {
     return JSON.parse(text);
   } catch {
     // The parser's message quotes the file, which may be a key that was named by mistake.
-    if (text?.trim() === "") throw damaged(path, "it is empty");
-    throw damaged(path, "it is neither an SQLite database nor JSON");
+    throw damaged(
+      path,
+      text === undefined ? "it is neither SQLite nor text" : text.trim() ? "it is not JSON" : "it is empty",
+    );
   }
 }
 

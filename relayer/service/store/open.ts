@@ -13,7 +13,7 @@ import { bindIdentity, readIdentity, type RelayIdentity } from "./identity.ts";
 import { checkStore, fileIdOf, kindOfFile } from "./inspect.ts";
 import { type Lock, tryLock } from "./lock.ts";
 import { createPaymentStore, type PaymentStore } from "./payments.ts";
-import { readSection, type SectionFormat, writeSection } from "./sections.ts";
+import { readSection, type StateFormat, type StateSection, writeSection } from "./sections.ts";
 import { createTables } from "./tables.ts";
 
 export const DEFAULT_STATE_FILE = "btc-relay-state.json";
@@ -35,8 +35,8 @@ export interface Store {
   relay(): RelayIdentity | undefined;
   /** Ties a new store to `relay`, and refuses one that is tied to another. */
   bind(relay: RelayIdentity): void;
-  /** A job's section: change `value` in place, then `save`. */
-  open<State>(job: string, format: SectionFormat<State> & { initial: State }): { value: State; save(): Promise<void> };
+  /** A job's section. */
+  open<State>(job: string, format: StateFormat<State>): StateSection<State>;
   close(): void;
 }
 

@@ -1,6 +1,6 @@
 // A payment as a row of the store.
 import { z } from "zod";
-import { amountOf, isInFlight, needsFollowing, type Payment, PAYMENT_STATUSES } from "../payments/payment.ts";
+import { amountOf, isInFlight, type Payment, PAYMENT_STATUSES } from "../payments/payment.ts";
 import type { Database } from "./database.ts";
 import { parseStored } from "./errors.ts";
 import { addressSchema, blockHashSchema, evmHashSchema } from "./schemas.ts";
@@ -47,10 +47,10 @@ const paymentSchema: z.ZodType<Payment> = z.strictObject({
 });
 
 const UPSERT = `
-INSERT INTO payments (txid, target, status, height, block_hash, rank, due_at, due_height, nonce, followed, details)
+INSERT INTO payments (txid, target, status, height, block_hash, rank, due_at, due_height, nonce, unsettled_at, details)
 VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11)
 ON CONFLICT (txid, target) DO UPDATE SET
-  status = ?3, height = ?4, block_hash = ?5, rank = ?6, due_at = ?7, due_height = ?8, nonce = ?9, followed = ?10,
+  status = ?3, height = ?4, block_hash = ?5, rank = ?6, due_at = ?7, due_height = ?8, nonce = ?9, unsettled_at = ?10,
   details = ?11`;
 
 export function writePayment(db: Database, payment: Payment): void {
@@ -65,7 +65,7 @@ export function writePayment(db: Database, payment: Payment): void {
     Math.ceil(payment.notBefore ?? 0),
     payment.notBeforeHeight ?? 0,
     isInFlight(payment) ? (payment.sent?.nonce ?? null) : null,
-    Number(needsFollowing(payment)),
+    payment.final ? null : (payment.delivery?.blockNumber ?? null),
     JSON.stringify({ time: block.time, ...details }),
   ]);
 }

@@ -2,6 +2,7 @@ import type { Address } from "viem";
 import type { BlockRef, Hash } from "../../bitcoin/types.ts";
 import {
   advance,
+  type Delivery,
   newPayment,
   type Payment,
   type PaymentEvent,
@@ -57,13 +58,20 @@ export interface PaymentStore {
   count(status: PaymentStatus): Map<Address, number>;
   /** Waiting payments whose time has come: those tied to a nonce in its order, then the larger amount first. */
   due(filter: DueFilter): Payment[];
+  /** The txids of a block's waiting payments. */
+  waitingIn(block: BlockRef): Hash[];
   /** Parked payments that it is time to look at. */
   parkedDue(now: number, limit: number): Payment[];
-  /** Those that need following, up to `limit`, the oldest first. */
-  followed(limit: number): Payment[];
+  /** Those that are not waiting, and that a transaction of ours may yet deliver. */
+  needlesslySent(limit: number): Payment[];
+  /** Those with a delivery that is not final, in EVM blocks `from` to `to`, the oldest first. */
+  unsettled(from: number, to: number, limit: number): Payment[];
+  /** The last delivery that is not final; of those, one that names its block if any does. */
+  newestDelivery(): Delivery | undefined;
 }
 
 const WEIGHED_AT_ONCE = 2_000;
+const UNSETTLED = "INDEXED BY payments_unsettled WHERE unsettled_at IS NOT NULL";
 const IS_DUE = `status = 'waiting' AND height <= ?1 AND due_height <= ?2 AND due_at <= ?3
   AND target IN (SELECT value FROM json_each(?4))`;
 
@@ -155,12 +163,28 @@ export function createPaymentStore(db: Database): PaymentStore {
       return [...select(`${tied} LIMIT ?5`, values), ...select(`${free} LIMIT ?5`, values)].slice(0, limit);
     },
 
+    waitingIn({ height, hash }) {
+      const sql = `SELECT DISTINCT txid FROM payments INDEXED BY payments_by_block
+        WHERE height = ? AND block_hash = ? AND status = 'waiting'`;
+      return db.all<{ txid: Hash }>(sql, [height, hash]).map(({ txid }) => txid);
+    },
+
     parkedDue: (now, limit) =>
       select("INDEXED BY payments_parked WHERE status = 'parked' AND due_at <= ? ORDER BY due_at LIMIT ?", [
         now,
         limit,
       ]),
 
-    followed: (limit) => select("INDEXED BY payments_followed WHERE followed = 1 ORDER BY id LIMIT ?", [limit]),
+    needlesslySent: (limit) =>
+      select("INDEXED BY payments_in_flight WHERE nonce IS NOT NULL AND status != 'waiting' LIMIT ?", [limit]),
+
+    unsettled: (from, to, limit) =>
+      select(`${UNSETTLED} AND unsettled_at BETWEEN ? AND ? ORDER BY unsettled_at LIMIT ?`, [from, to, limit]),
+
+    newestDelivery() {
+      const last = (condition: string): Payment | undefined =>
+        select(`${UNSETTLED} ${condition} ORDER BY unsettled_at DESC LIMIT 1`, [])[0];
+      return (last("AND details ->> '$.delivery.blockHash' IS NOT NULL") ?? last(""))?.delivery;
+    },
   };
 }

@@ -6,7 +6,19 @@ import { damaged, otherVersion, parseStored } from "./errors.ts";
 export interface SectionFormat<State> {
   /** A section of any other version is refused, never reset. */
   version: number;
+  /** Of plain JSON: write a bigint as a decimal string. */
   schema: ZodType<State>;
+}
+
+export interface StateFormat<State> extends SectionFormat<State> {
+  initial: State;
+}
+
+export interface StateSection<State> {
+  /** Change it in place, then `save`. */
+  readonly value: State;
+  /** Resolves once it is safely on disk. */
+  save(): Promise<void>;
 }
 
 export function readSection<State>(db: Database, name: string, format: SectionFormat<State>): State | undefined {

@@ -24,7 +24,8 @@ CREATE TABLE payments (
   due_height INTEGER NOT NULL,
   -- Of a transaction of ours that may still deliver it.
   nonce INTEGER,
-  followed INTEGER NOT NULL,
+  -- The EVM block of a delivery that is not final.
+  unsettled_at INTEGER,
   details TEXT NOT NULL,
   UNIQUE (txid, target)
 ) STRICT;
@@ -34,7 +35,7 @@ CREATE INDEX payments_waiting ON payments (rank DESC, id, height, due_at, due_he
 CREATE INDEX payments_dust ON payments (rank) WHERE status = 'dust';
 CREATE INDEX payments_parked ON payments (due_at) WHERE status = 'parked';
 CREATE INDEX payments_in_flight ON payments (nonce) WHERE nonce IS NOT NULL;
-CREATE INDEX payments_followed ON payments (id) WHERE followed = 1;
+CREATE INDEX payments_unsettled ON payments (unsettled_at) WHERE unsettled_at IS NOT NULL;
 
 -- So that counting reads no history.
 CREATE TABLE payment_counts (

@@ -3,6 +3,7 @@ import { readChainId } from "../../evm/node/reads.ts";
 import { getRelayInfo, type Relay, type RelayInfo } from "../../evm/relay/get-relay-info.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import type { ErrorJson, RelayJson } from "../api-types.ts";
+import type { PaymentRecords } from "./payments.ts";
 
 export type PlacedRelay = RelayInfo & { chainId: number };
 
@@ -14,6 +15,9 @@ export interface ApiContext {
   getRelay: () => Promise<PlacedRelay>;
   /** Puts a failure in words for a visitor, and tells the operator if it is theirs to mend. */
   report: (error: unknown) => ErrorJson;
+  /** Takes out of a text what is only the operator's to see. */
+  clean: (text: string) => string;
+  payments: () => PaymentRecords | undefined;
 }
 
 export async function readRelay(client: Client, relay: Relay): Promise<PlacedRelay> {

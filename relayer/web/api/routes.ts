@@ -9,6 +9,7 @@ import { findBlockId, findHash, readHeight } from "../../common/pasted.ts";
 import { createQueue, type Queue, type QueueLimits } from "../queue.ts";
 import type { ApiContext } from "./context.ts";
 import { lookUpHeader } from "./header.ts";
+import { createPaymentsApi } from "./payments.ts";
 import { createProofChecker, proofJson } from "./proof.ts";
 import { createStatusReader, type StatusOptions } from "./status.ts";
 
@@ -41,7 +42,10 @@ export function createApi(context: ApiContext, options: StatusOptions): Hono {
     return next();
   });
 
-  api.get("/status", async (c) => c.json(await readStatus()));
+  api.get("/status", async (c) =>
+    c.json({ ...(await readStatus()), listsPayments: context.payments()?.isListed === true }),
+  );
+  api.route("/payments", createPaymentsApi(context.payments, context.clean));
 
   api.get("/header/:id", (c) => {
     const id = required(c.req.param("id"), findBlockId, "a block's height or hash");
@@ -52,7 +56,10 @@ export function createApi(context: ApiContext, options: StatusOptions): Hono {
   api.get("/proof/:txid", (c) => {
     const txid = parseHash(required(c.req.param("txid"), findHash, "a transaction id of 64 hex digits"));
     const query = c.req.query();
-    const height = query.height ? required(query.height, readHeight, "a block's height") : undefined;
+    // A source with no index of transactions needs the height, which the relayer knows of its own payments.
+    const found = context.payments()?.list({ txid, limit: 1 })[0];
+    const known = found && !["stale", "lost", "dismissed"].includes(found.status) ? found.height : undefined;
+    const height = query.height ? required(query.height, readHeight, "a block's height") : known;
     const format = query.format ? parseProofFormat(query.format) : undefined;
     return reply(c, `proof ${txid} ${height} ${format}`, proofQueue, async () => {
       const checked = await checkProof(txid, height);

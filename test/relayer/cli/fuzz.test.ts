@@ -9,8 +9,7 @@ import { readConfigFile } from "../../../relayer/cli/config-file.ts";
 import { decryptKeystore } from "../../../relayer/cli/keystore.ts";
 import { SETTINGS } from "../../../relayer/cli/setting-table.ts";
 import { parseValue } from "../../../relayer/cli/values.ts";
-import { paymentsFormat } from "../../../relayer/service/payments/state.ts";
-import { readStateFile } from "../../../relayer/service/state/state-file.ts";
+import { openStore } from "../../../relayer/service/store/open.ts";
 import { parseAllowedHost, parseListenAddress } from "../../../relayer/web/listen.ts";
 import { attempt, check, damaged, damagedText, withAnyValue } from "../../support/fuzz.ts";
 
@@ -68,8 +67,15 @@ describe("an operator's files and settings, on seeded damage", () => {
       jobs: { payments: { version: 1, state } },
     });
 
-    const read = async (content) => (await readStateFile(saved(content))).read("payments", paymentsFormat);
-    expect(await read(text)).to.deep.equal(state);
+    async function read(content) {
+      const store = await openStore(saved(content), "read");
+      try {
+        return store.payments.list();
+      } finally {
+        store.close();
+      }
+    }
+    expect((await read(text))[0]).to.deep.include({ txid: HASH, block: payment.block, status: "waiting" });
     await check(brokenJson(text), (content) => attempt(() => read(content)));
   });
 

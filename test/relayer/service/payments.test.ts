@@ -1,11 +1,11 @@
-import { readFileSync, rmSync, writeFileSync } from "node:fs";
+import { rmSync } from "node:fs";
 import { expect } from "chai";
 import { type Address, type Hex, keccak256, parseGwei, toFunctionSelector } from "viem";
 import { scriptToAddress } from "../../../relayer/bitcoin/address.ts";
 import { sleep } from "../../../relayer/common/retry.ts";
 import { relayTx } from "../../../relayer/evm/actions/relay-tx.ts";
 import { syncRelay } from "../../../relayer/evm/sync/sync-relay.ts";
-import { requestRetry } from "../../../relayer/service/payments/retry-requests.ts";
+import { openStore } from "../../../relayer/service/store/open.ts";
 import { SourceError } from "../../../relayer/sources/errors.ts";
 import { type Anvil, startAnvil } from "../../../relayer/testing/anvil.ts";
 import { placeTarget, TARGET_CODE, timesDelivered } from "../../support/service/targets.ts";
@@ -37,6 +37,15 @@ describe("the relayer's payments", () => {
     const txid = world.chain.pay(address, 1000);
     world.chain.mine(2);
     return txid;
+  }
+
+  /** Has an earlier run find them, so that the next must read them from the source. */
+  async function foundEarlier(...txids: string[]) {
+    await syncByHand();
+    const finder = await start({ standbyMs: HOUR });
+    for (const txid of txids) await finder.reaches(txid, "waiting");
+    await finder.stop();
+    return txids;
   }
 
   before(async () => void (anvil = await startAnvil()));
@@ -162,24 +171,19 @@ describe("the relayer's payments", () => {
       const again = await start({ watches: [{ address: ADDRESS, target, from: 24 }] });
       await again.logged(/deep enough are gone/);
       await again.rounds();
-      expect(again.payments()[0]).to.include({ txid, status: "parked", stale: false });
+      expect(again.payments()[0]).to.include({ txid, status: "parked" });
     });
 
-    it("goes on scanning however many payments wait for a target that is no longer watched", async () => {
+    it("goes on however many payments wait for a target that is no longer watched", async () => {
       const relayer = await start();
       await relayer.reaches(payDeep(), "delivered");
-      await relayer.stop();
-      const file = JSON.parse(readFileSync(relayer.statePath, "utf8"));
-      const [{ address, block }] = file.jobs.payments.state.payments;
-      const left = { target: `0x${"1".repeat(40)}`, address, block, stale: false, status: "waiting", attempts: 0 };
-      file.jobs.payments.state.payments = Array.from({ length: 10_000 }, (_, i) => ({
-        ...left,
-        txid: String(i).padStart(64, "0"),
-      }));
-      writeFileSync(relayer.statePath, JSON.stringify(file));
+      const [{ address, block }] = relayer.payments();
+      const left = { target: `0x${"1".repeat(40)}`, address, block, amount: 1e8 };
+      relayer.store.db.transaction(() => {
+        for (let i = 0; i < 1_000; i++) relayer.store.payments.found({ ...left, txid: String(i).padStart(64, "0") });
+      });
 
       const txid = payDeep();
-      await start();
       await until("it is delivered", () => count(txid));
     });
 
@@ -191,8 +195,7 @@ describe("the relayer's payments", () => {
       fork.mine(3);
       world.chain.adopt(fork);
       await until("it is no longer parked", async () => (await relayer.metric("payments_parked")) === 0);
-      world.chain.mine(150);
-      await until("it is forgotten", () => relayer.payments().length === 0);
+      expect(relayer.payments()[0].status).to.equal("stale");
     });
   });
 
@@ -302,7 +305,7 @@ describe("the relayer's payments", () => {
       await again.logged(/delivered a payment/);
       await world.evm.mine({ blocks: 3 });
       await again.rounds();
-      expect(again.payments()[0].status).to.equal("delivered");
+      expect(again.payments()[0]).to.include({ status: "delivered" }).and.not.include({ final: true });
       await world.evm.mine({ blocks: 1 });
       await again.reaches(txid, "final");
       expect(await count(txid)).to.equal(1);
@@ -395,10 +398,11 @@ describe("the relayer's payments", () => {
       expect([relayer.payments()[0].status, await count(txid)]).to.deep.equal(["waiting", 0]);
     });
 
-    it("broadcasts nothing, and stops, once its lock is gone", async () => {
+    it("broadcasts nothing, and stops, once another relayer has taken its store", async () => {
       const relayer = await start();
       await relayer.rounds(1);
-      rmSync(`${relayer.statePath}.lock`);
+      rmSync(`${relayer.statePath}-lock`);
+      (await openStore(relayer.statePath, "relayer")).close();
       const txid = payDeep();
       expect((await rejectionOf(relayer.ended)).message).to.match(
         /lock on the state file .* was deleted or taken over/,
@@ -481,7 +485,7 @@ describe("the relayer's payments", () => {
       await become("counting");
       await relayer.rounds();
       expect(await count(txid)).to.equal(0);
-      await requestRetry(relayer.statePath, parked);
+      relayer.store.payments.apply(parked, { type: "retried" });
       await relayer.reaches(txid, "delivered");
     });
 
@@ -495,21 +499,22 @@ describe("the relayer's payments", () => {
       await relayer.reaches(txid, "delivered");
     });
 
-    it("gives a payment its turn while those before it fail slowly", async () => {
-      const [, , last] = [payDeep(), payDeep(), payDeep()];
+    it("lets headers and other payments pass while a source is slow with one", async () => {
+      const [slow, other] = await foundEarlier(payDeep(), payDeep());
       const getInclusion = world.chain.getInclusion.bind(world.chain);
+      const release = new AbortController();
       world.chain.getInclusion = async (txid, height) => {
-        if (txid === last) return getInclusion(txid, height);
-        // Longer than a round gives to deliveries.
-        await sleep(1_100);
-        throw new SourceError("unreachable", "the node", "did not answer in time");
+        if (txid === slow) await sleep(HOUR, release.signal);
+        return getInclusion(txid, height);
       };
-      await (await start()).reaches(last, "delivered");
+      const relayer = await start();
+      await relayer.reaches(other, "delivered").finally(() => world.chain.mine(1));
+      await world.level().finally(() => release.abort());
+      await relayer.reaches(slow, "delivered");
     });
 
     it("does not blame the target for a source's failure, or for the price of gas", async () => {
-      const [lost, other] = [payDeep(), payDeep()];
-      await syncByHand();
+      const [lost, other] = await foundEarlier(payDeep(), payDeep());
       await world.evm.setNextBlockBaseFeePerGas({ baseFeePerGas: parseGwei("500") });
       const getInclusion = world.chain.getInclusion.bind(world.chain);
       world.chain.getInclusion = (txid, height) =>
@@ -521,8 +526,12 @@ describe("the relayer's payments", () => {
       await world.evm.setNextBlockBaseFeePerGas({ baseFeePerGas: parseGwei("1") });
       await relayer.reaches(other, "delivered");
       expect(relayer.payments()[0]).to.include({ txid: lost, status: "waiting", attempts: 0 });
+      const problem = await until("it says so", () => relayer.monitor.health().problems[0]);
+      expect(problem.code).to.equal("delivery_stuck");
+      expect(problem.message).to.include(lost).and.include("has pruned it");
       world.chain.getInclusion = getInclusion;
       await relayer.reaches(lost, "delivered");
+      expect(relayer.monitor.health().problems).to.deep.equal([]);
     });
   });
 });

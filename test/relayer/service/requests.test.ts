@@ -1,8 +1,8 @@
 import { expect } from "chai";
-import { readFileSync } from "node:fs";
 import { parseEther, parseGwei, toHex } from "viem";
 import { getAnswer, getRequestsInfo, requestHeader } from "../../../relayer/index.ts";
 import { syncRelay } from "../../../relayer/evm/sync/sync-relay.ts";
+import { openStore } from "../../../relayer/service/store/open.ts";
 import { requestsJob } from "../../../relayer/service/requests/job.ts";
 import { KINDS, useAnvil } from "../../support/evm.ts";
 import { deployFirstRequests } from "../../support/first-release.ts";
@@ -219,7 +219,12 @@ describe("the relayer's requests job", () => {
   describe("across restarts", () => {
     beforeEach(() => setUp("lite"));
 
-    const scanOf = ({ statePath }) => JSON.parse(readFileSync(statePath, "utf8")).jobs.requests;
+    async function scanOf({ statePath }) {
+      const store = await openStore(statePath, "read");
+      const { version, state } = store.db.get("SELECT version, state FROM sections WHERE name = 'requests'");
+      store.close();
+      return { version, state: JSON.parse(state) };
+    }
 
     it("keeps what is open, reads no block twice, and finds what was asked meanwhile", async () => {
       await h.ask(22, "hash", REWARD);
@@ -227,7 +232,7 @@ describe("the relayer's requests job", () => {
       const first = await start({ evmConfirmations: 3, logRange: 4 });
       await first.rounds(1);
       await first.stop();
-      const { version, state } = scanOf(first);
+      const { version, state } = await scanOf(first);
       expect([version, state.scan.open]).to.deep.equal([
         1,
         [{ requester: world.evm.account.address, height: 22, field: "hash", reward: String(REWARD) }],
@@ -259,7 +264,7 @@ describe("the relayer's requests job", () => {
       world.chain.mine(3);
       const second = await start({ evmConfirmations: 1 });
       await answered(22, "time");
-      expect(scanOf(second).state.scan.contract).to.equal(earlier.address);
+      expect((await scanOf(second)).state.scan.contract).to.equal(earlier.address);
     });
 
     it("keeps the headers level while it catches up with a long history", async () => {

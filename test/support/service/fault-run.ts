@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { type Address, type Hex, parseGwei, parseTransaction } from "viem";
@@ -8,7 +8,7 @@ import { sleep } from "../../../relayer/common/retry.ts";
 import { deployRelay } from "../../../relayer/evm/actions/deploy-relay.ts";
 import type { RelayKind } from "../../../relayer/evm/relay/get-relay-info.ts";
 import { readTip } from "../../../relayer/evm/relay/read-relay.ts";
-import type { TrackedPayment } from "../../../relayer/service/payments/state.ts";
+import { openStore, type Store } from "../../../relayer/service/store/open.ts";
 import { openSource } from "../../../relayer/sources/open.ts";
 import { startAnvil } from "../../../relayer/testing/anvil.ts";
 import { spawnCli } from "../cli.ts";
@@ -118,6 +118,8 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
       ...["--from", 131, "--poll", 0.1, "--timeout", 1, "--replace-after", 1, "--max-fee", FEE_CEILING_GWEI],
       ...["--evm-confirmations", EVM_CONFIRMATIONS, "--log-range", 50],
     ];
+    let reader: Store | undefined;
+    defer(() => reader?.close());
     let expected = false;
     const spawn = () => {
       const started = spawnCli(args, { BTC_RELAY_PRIVATE_KEY: anvil.privateKeys[index + 1] });
@@ -139,8 +141,11 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
         current = spawn();
       },
       tail: () => current.printed.stderr.slice(-3000),
-      payments: (): TrackedPayment[] =>
-        existsSync(statePath) ? (JSON.parse(readFileSync(statePath, "utf8")).jobs.payments?.state.payments ?? []) : [],
+      /** The store is read as a command reads it, once the relayer has started. */
+      async attach() {
+        reader ??= await openStore(statePath, "read");
+      },
+      payments: () => reader?.payments.list({ limit: 1_000 }) ?? [],
     };
   });
 
@@ -170,8 +175,10 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
   }
 
   /** A relayer that meets only garbage at its start takes it for the wrong node, and one still loading dies of SIGTERM. */
-  const untilStarted = () =>
-    passUntil(() => ownExits.length > 0 || relayers.every((relayer) => relayer.hasStarted()), SETTLE_MS);
+  async function untilStarted() {
+    await passUntil(() => ownExits.length > 0 || relayers.every((relayer) => relayer.hasStarted()), SETTLE_MS);
+    for (const relayer of relayers) await relayer.attach();
+  }
 
   /** Whether the newest payment to the target that counts is on its way there. */
   const isDelivering = () => relayers[0].payments().some(({ txid, sent }) => txid === paid.at(-1)!.txid && sent);
@@ -256,11 +263,11 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
   const sourceTip = await bitcoin.mine(CONFIRMATIONS);
   const isSettled = async () =>
     (await readTip(evm, relay)).hash === sourceTip.hash &&
-    relayers.every((relayer) => relayer.payments().every(({ status }) => status === "final")) &&
+    relayers.every((relayer) => relayer.payments().every(({ final }) => final)) &&
     relayers[0].payments().some(({ txid }) => txid === paid.at(-1)!.txid);
   const settle = async () => ownExits.length > 0 || (await pass(1), await evm.mine({ blocks: 2 }), isSettled());
   await until("all is delivered and final", settle, SETTLE_MS).catch((error) => {
-    const open = relayers.map((relayer) => relayer.payments().filter(({ status }) => status !== "final"));
+    const open = relayers.map((relayer) => relayer.payments().filter(({ final }) => !final));
     throw new Error(
       [error.message, history.join("; "), JSON.stringify(open), ...relayers.map((it) => it.tail())].join("\n"),
     );

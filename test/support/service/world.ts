@@ -1,4 +1,4 @@
-import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createClient, http, parseEther } from "viem";
@@ -8,12 +8,14 @@ import type { RelayKind } from "../../../relayer/evm/relay/get-relay-info.ts";
 import { readTip } from "../../../relayer/evm/relay/read-relay.ts";
 import { createLogger } from "../../../relayer/service/logger.ts";
 import { createMonitor } from "../../../relayer/service/monitor.ts";
-import { paymentsJob, type Watch } from "../../../relayer/service/payments/job.ts";
-import type { TrackedPayment } from "../../../relayer/service/payments/state.ts";
+import { paymentsJob } from "../../../relayer/service/payments/job.ts";
+import type { Payment, PaymentStatus } from "../../../relayer/service/payments/payment.ts";
 import { runRelayer } from "../../../relayer/service/run-relayer.ts";
 import { createRuntime } from "../../../relayer/service/runtime.ts";
 import { type GivenSettings, withDefaults } from "../../../relayer/service/settings.ts";
-import { openStateFile } from "../../../relayer/service/state/state-file.ts";
+import { openStore } from "../../../relayer/service/store/open.ts";
+import { watchesJob } from "../../../relayer/service/watches/job.ts";
+import type { Watch } from "../../../relayer/service/watches/watch.ts";
 import type { Job } from "../../../relayer/service/job.ts";
 import type { Anvil } from "../../../relayer/testing/anvil.ts";
 import { createRegtestChain } from "../../../relayer/testing/regtest-chain.ts";
@@ -25,6 +27,7 @@ export type TestRelayer = Awaited<ReturnType<World["start"]>>;
 
 export interface StartOptions extends GivenSettings {
   watches?: Watch[];
+  contracts?: `0x${string}`[];
   jobs?: Job[];
   /** Relayers of one name share a key and a state file, as one relayer does over restarts. */
   name?: string;
@@ -50,7 +53,7 @@ export async function createWorld(anvil: Anvil, kind: RelayKind = "full") {
     return account;
   }
 
-  async function start({ watches = [], jobs = [], name = "first", ...given }: StartOptions = {}) {
+  async function start({ watches, contracts, jobs = [], name = "first", ...given }: StartOptions = {}) {
     const account = await accountOf(name);
     const proxy = await startRpcProxy(anvil.url);
     const client = createClient({ account, transport: http(proxy.url, { retryCount: 0 }), cacheTime: 0 });
@@ -59,23 +62,30 @@ export async function createWorld(anvil: Anvil, kind: RelayKind = "full") {
     const settings = withDefaults({ pollMs: 20, retryDelayMs: 20, ...given });
     const monitor = createMonitor(client, createLogger({ stream, format: "json", scrub: (text) => text }), settings);
     const stopping = new AbortController();
-    const state = await openStateFile(join(folder, `${name}.json`));
-    await state.bind({ chainId: evm.chain.id, address: relay.address, checkpoint: relay.checkpoint.hash });
-    const runtime = createRuntime({ client, relay, source: chain, settings, monitor, signal: stopping.signal, state });
+    const store = await openStore(join(folder, `${name}.json`), "relayer");
+    store.bind({ chainId: evm.chain.id, address: relay.address, checkpoint: relay.checkpoint.hash });
+    const runtime = createRuntime({ client, relay, source: chain, settings, monitor, signal: stopping.signal, store });
 
     let rounds = 0;
+    let last: Payment[] | undefined;
     const counter: Job = { name: "counter", start: () => ({ runRound: async () => void rounds++ }) };
-    const all = [...(watches.length > 0 ? [paymentsJob(runtime, watches, state.path)] : []), ...jobs, counter];
-    const ended = runRelayer(runtime, { jobs: all }).finally(() => state.close());
+    const watching = watchesJob({ watches: watches ?? [], contracts: contracts ?? [] });
+    const all = [...(watches || contracts ? [watching, paymentsJob()] : []), ...jobs, counter];
+    const ended = runRelayer(runtime, { jobs: all }).finally(() => {
+      last = store.payments.list().reverse();
+      store.close();
+    });
     ended.catch(() => undefined);
     const stop = () => (stopping.abort(), ended);
     cleanUps.push(async () => (stopping.abort(), await proxy.down(), ended.catch(() => undefined)));
 
-    const payments = (): TrackedPayment[] =>
-      JSON.parse(readFileSync(state.path, "utf8")).jobs.payments?.state.payments ?? [];
+    /** The oldest first. */
+    const payments = (): Payment[] => last ?? store.payments.list().reverse();
     return {
       address: account.address,
-      statePath: state.path,
+      statePath: store.path,
+      store,
+      watching,
       proxy,
       monitor,
       log,
@@ -93,8 +103,10 @@ export async function createWorld(anvil: Anvil, kind: RelayKind = "full") {
       logged: (message: RegExp) =>
         until(`${message} is logged`, () => log.find(({ msg }) => message.test(msg as string))),
       /** Waits until the state file has the payment with this status. */
-      reaches: (txid: string, status: TrackedPayment["status"]) =>
-        until(`${txid} is ${status}`, () => payments().find((it) => it.txid === txid && it.status === status)),
+      reaches: (txid: string, status: PaymentStatus | "final") =>
+        until(`${txid} is ${status}`, () =>
+          payments().find((it) => it.txid === txid && (status === "final" ? it.final : it.status === status)),
+        ),
       async metric(sample: string) {
         const lines = (await monitor.metrics.registry.metrics()).split("\n");
         return Number(

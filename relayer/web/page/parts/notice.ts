@@ -16,6 +16,7 @@ const TITLES: Record<Problem["code"], string> = {
   bad_request: "That request is not valid",
   height_required: "The block's height is needed",
   host_not_allowed: "This address is not allowed",
+  not_listed: "Payments are not listed here",
   not_found: "Not found",
   unconfirmed: "Not in a block yet",
   method_not_allowed: "That request is not valid",
