@@ -82,7 +82,7 @@ export async function readView<
   options: ReadOptions = {},
 ): Promise<ContractFunctionReturnType<ContractAbi, View, Name, Args>> {
   const { address: to, abi, functionName, args } = view as ContractFunctionParameters;
-  const call = { to, abi: abi as Abi, data: encodeFunctionData({ abi, functionName, args }) };
+  const call = { to, abi, data: encodeFunctionData({ abi, functionName, args }) };
   let data = await execute(client, "eth_call", call, options);
   // A node that lags may not have the contract yet.
   if (data === "0x" && options.hasty && memoryOf(client).seen !== undefined)

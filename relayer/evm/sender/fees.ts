@@ -48,8 +48,10 @@ export function quoteFees(market: Market, ceiling?: bigint, keepsRoom = false): 
   const reserved = ceiling === undefined ? undefined : soon * 5n <= ceiling * 2n ? ceiling / 2n : (ceiling * 4n) / 5n;
   const toReplace = min(toEnter, reserved === undefined ? undefined : max(reserved, now));
   const upTo = (most: bigint): Fees => ({ max: min(most, toReplace), tip: min(tip, min(most, toReplace)) });
+  // Under a ceiling, the first offer leaves room for two rises where it can.
+  const first = min(wanted, max(soon, (toReplace * 5n) / 8n));
   const toCancel = min(unit * CANCEL_MULTIPLE, ceiling);
-  return { type: market.type, least, fees: upTo(wanted), lean: upTo(soon), toReplace, toEnter, toCancel, ceiling };
+  return { type: market.type, least, fees: upTo(first), lean: upTo(soon), toReplace, toEnter, toCancel, ceiling };
 }
 
 /** Fees with which to replace a transaction that offers `old`, or `undefined` if `limit` leaves no room. */

@@ -70,7 +70,10 @@ export function stuck({ last, nonce, usedSince }: Slot): SendPostponedError {
 }
 
 export function unconfirmed(slot: Slot, hash: Hash, timeoutMs: number, setback: unknown): TransactionUnconfirmedError {
-  const behind = slot.next < slot.nonce ? `, behind the account's pending transaction at nonce ${slot.next}` : "";
+  const behind =
+    slot.next < slot.nonce
+      ? `, behind the account's pending transaction at nonce ${slot.next}, which \`btc-relay run\` would replace`
+      : "";
   const why = setback === undefined ? "" : `: ${messageOf(setback)}`;
   const reason = `has no receipt after ${Math.round(timeoutMs / 1000)} s${behind}${why}`;
   return new TransactionUnconfirmedError(hash, reason, setback);

@@ -4,6 +4,7 @@ import { getAnswer, getRequestsInfo, requestHeader } from "../../../relayer/inde
 import { syncRelay } from "../../../relayer/evm/sync/sync-relay.ts";
 import { openStore } from "../../../relayer/service/store/open.ts";
 import { requestsJob } from "../../../relayer/service/requests/job.ts";
+import { GAS_PRICE_ORACLE, GAS_PRICE_ORACLE_CODE, WEI_PER_BYTE } from "../../support/evm-nodes/layers/charges.ts";
 import { KINDS, useAnvil } from "../../support/evm.ts";
 import { deployFirstRequests } from "../../support/first-release.ts";
 import { setUpRequests } from "../../support/requests.ts";
@@ -103,6 +104,25 @@ describe("the relayer's requests job", () => {
 
   describe("choosing", () => {
     beforeEach(() => setUp("full"));
+
+    it("leaves a reward that covers its gas but not a rollup's fee for data", async () => {
+      world.chain.mine(5);
+      await sync();
+      // At this price, a response's few hundred bytes cost between two and three rewards.
+      const word = (wei) => toHex(wei, { size: 8 }).slice(2);
+      const dear = GAS_PRICE_ORACLE_CODE.replace(word(WEI_PER_BYTE), word(WEI_PER_BYTE * 1_000n));
+      await world.evm.setCode({ address: GAS_PRICE_ORACLE, bytecode: dear });
+      try {
+        await h.ask(22, "time", REWARD);
+        await h.ask(23, "time", 10n * REWARD);
+        const relayer = await start();
+        await answered(23, "time");
+        await relayer.rounds(3);
+        expect([await h.answer(22, "time"), await relayer.nonce()]).to.deep.equal([undefined, 1]);
+      } finally {
+        await world.evm.setCode({ address: GAS_PRICE_ORACLE, bytecode: "0x" });
+      }
+    });
 
     it("leaves free requests and rewards below their gas, until one is topped up", async () => {
       world.chain.mine(5);

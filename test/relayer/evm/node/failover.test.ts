@@ -3,8 +3,9 @@ import { createClient } from "viem";
 import { ask } from "../../../../relayer/evm/node/ask.ts";
 import { failover, type NodeEvent } from "../../../../relayer/evm/node/failover.ts";
 import { readHeadNumber } from "../../../../relayer/evm/node/head.ts";
-import { runCli } from "../../../support/cli.ts";
+import { runCli, startCli } from "../../../support/cli.ts";
 import { levelRelay, useAnvil } from "../../../support/evm.ts";
+import { useScratch } from "../../../support/scratch.ts";
 import { type RpcProxy, startRpcProxy } from "../../../support/service/rpc-proxy.ts";
 import { rejectionOf, until } from "../../../support/service/wait.ts";
 
@@ -91,6 +92,28 @@ describe("failover between EVM nodes", () => {
     const env = () => ({
       BTC_RELAY_PRIVATE_KEY: anvil.privateKeys[0],
       BTC_RELAY_FALLBACK_RPC: `${second.url}, ${third.url}`,
+    });
+
+    const save = useScratch();
+
+    it("keeps `run` going, and counts the move", async () => {
+      const { relay, source, head } = await levelRelay(anvil, "lite");
+      source.mine(2);
+      const file = save("regtest-0-22.bin", await source.getHeaders(0, 23));
+      await first.down();
+      const flags = ["--relay", relay.address, "--rpc", first.url, "--source", `file:${file}`];
+      const running = startCli(["run", ...flags, "--poll", 0.05, "--http", 0], env());
+      try {
+        await until("the relay is level", async () => (await head()) === source.tip.hash);
+        const [, url] = /"url":"([^"]+)"/.exec(running.printed.stderr)!;
+        const metrics = async () => (await fetch(`${url}/metrics`)).text();
+        expect(await metrics()).to.include("btc_relay_evm_node 1\n");
+        await first.up();
+        await until("it returns", async () => (await metrics()).includes("btc_relay_evm_node 0\n"));
+        expect(await metrics()).to.include("btc_relay_evm_failovers_total 1\n");
+      } finally {
+        await running.stop();
+      }
     });
 
     it("sends through --fallback-rpc, and refuses one of another chain", async () => {
