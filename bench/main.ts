@@ -14,6 +14,7 @@ const PARTS = [
   "sync-memory",
   "idle-round",
   "service",
+  "watches",
 ];
 
 const asked = process.argv.slice(2);

@@ -43,6 +43,8 @@ export interface ReloadTarget {
   client: Client;
   network: Network;
   job: Pick<WatchesJob, "reload">;
+  /** Called before the job is given something to watch. */
+  openState: () => Promise<unknown>;
 }
 
 /**
@@ -54,10 +56,11 @@ export function reloadOnHangup(context: Context, logger: Logger): (target: Reloa
   let begin: (target: ReloadTarget) => void;
   let queue = new Promise<ReloadTarget>((resolve) => (begin = resolve));
 
-  async function reload({ client, network, job }: ReloadTarget): Promise<void> {
+  async function reload({ client, network, job, openState }: ReloadTarget): Promise<void> {
     if (configPath(flags, env) === undefined) return logger.warn("SIGHUP reloads the config file, and there is none");
     const given = watchesOf(await resolveSettings(flags, env));
     await checkWatches(given, client, network, logger);
+    if (given.targets.length > 0) await openState();
     const change = job.reload(given);
     if (flags.watch !== undefined || env.BTC_RELAY_WATCH) {
       logger.warn("--watch or BTC_RELAY_WATCH takes the place of the config's addresses");

@@ -2,8 +2,8 @@ import type { Hono } from "hono";
 import { scrub } from "../../common/redact.ts";
 import { introduceSource, type RelayInfo } from "../../evm/relay/get-relay-info.ts";
 import { getRequestsInfo, type RequestsInfo, requireSameRelay } from "../../evm/requests/get-requests-info.ts";
+import { onceStored } from "../../service/deferred-job.ts";
 import { createMonitorApp } from "../../service/http.ts";
-import type { Job } from "../../service/job.ts";
 import { createLogger } from "../../service/logger.ts";
 import { createMonitor } from "../../service/monitor.ts";
 import { paymentsJob } from "../../service/payments/job.ts";
@@ -12,15 +12,14 @@ import { requestsJob } from "../../service/requests/job.ts";
 import { finishOrCutOff, runRelayer } from "../../service/run-relayer.ts";
 import { createRuntime } from "../../service/runtime.ts";
 import { failureDelay } from "../../service/step.ts";
-import { writeWallet } from "../../service/store/wallet.ts";
 import { watchesJob } from "../../service/watches/job.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import { createWebApp } from "../../web/app.ts";
 import { listen } from "../../web/listen.ts";
 import type { Context } from "../context.ts";
 import { preferSmallToFast } from "../heap.ts";
-import { useStore } from "../payments.ts";
-import { checkWatches, watchesOf } from "../run-watches.ts";
+import { openRunState } from "../run-state.ts";
+import { checkWatches, reloadOnHangup, watchesOf } from "../run-watches.ts";
 import { readListenOptions } from "../serve-page.ts";
 import { identify, relayerSettings } from "../service.ts";
 import { connectPatiently } from "../start.ts";
@@ -36,7 +35,6 @@ export async function run(context: Context): Promise<void> {
   const signal = context.stopSignal();
   for (const name of ["rpc", "relay", "source"] as const) context.require(name);
   const watching = watchesOf(given);
-  const { watches, contracts } = watching;
   const settings = relayerSettings(given);
   const client = await context.getWallet();
 
@@ -45,13 +43,12 @@ export async function run(context: Context): Promise<void> {
   const logger = createLogger({ stream: stderr, ...style, scrub: (text) => scrub(text, secrets) });
   const monitor = createMonitor(client, logger, settings);
   context.onNodeEvent = monitor.onNodeEvent;
-  if (given.from !== undefined && watches.length === 0) logger.warn("--from does nothing without --watch");
+  if (given.from !== undefined && watching.watches.length === 0) logger.warn("--from does nothing without --watch");
   if (given.answerFree && given.requests === undefined) logger.warn("--answer-free does nothing without --requests");
 
-  // Headers need no record, so a relayer that sends only those leaves no file behind.
-  const keepsState = watches.length + contracts.length > 0 || given.requests !== undefined || given.state !== undefined;
-  const store = keepsState ? await useStore(context, "relayer") : undefined;
-  if (store?.original) logger.info({ path: store.path, original: store.original }, "migrated the state file to SQLite");
+  const startReloading = reloadOnHangup(context, logger);
+  const keepsState = watching.targets.length > 0 || given.requests !== undefined || given.state !== undefined;
+  const state = await openRunState(context, logger, keepsState);
 
   const pages: Hono[] = [];
   if (given.http !== undefined) {
@@ -70,8 +67,7 @@ export async function run(context: Context): Promise<void> {
     if (requests) requireSameRelay(requests, relay.address);
     await introduceSource(source, relay);
     // Last, so that a start with the wrong relay does not tie a new file to it.
-    store?.bind(await identify(client, relay));
-    if (store) writeWallet(store.db, client.account.address);
+    state.bind(await identify(client, relay), client.account.address);
     return { relay, source, requests };
   };
   const onOutage = (error: unknown, failures: number): number => {
@@ -84,14 +80,18 @@ export async function run(context: Context): Promise<void> {
 
   if (given.http !== undefined) {
     const onError = (error: unknown): void => monitor.reportError(error, { job: "http" });
-    const payments = () => store && paymentRecords(store, given.listPayments === true);
+    const payments = () => {
+      const store = state.current();
+      return store && paymentRecords(store, given.listPayments === true);
+    };
     pages.push(
       createWebApp({ client: context.getClient(), ...chains, requests: given.requests, payments, secrets, onError }),
     );
   }
-  const runtime = createRuntime({ client, ...chains, settings, monitor, signal, store });
-  const jobs: Job[] = [];
-  if (store !== undefined) jobs.push(watchesJob(watching), paymentsJob());
+  const runtime = createRuntime({ client, ...chains, settings, monitor, signal, store: state.current() });
+  const finding = watchesJob(watching);
+  const jobs = [finding, paymentsJob()].map((job) => onceStored(job, () => state.find()));
+  startReloading({ client, network: chains.relay.network, job: finding, openState: () => state.open() });
   if (requests) jobs.push(requestsJob({ relay: chains.relay, requests, answerFree: given.answerFree }));
   preferSmallToFast();
   await runRelayer(runtime, { jobs });

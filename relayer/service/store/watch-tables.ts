@@ -23,7 +23,7 @@ export const WATCH_TABLES = `
   CREATE INDEX watches_by_script ON watches (script);
   CREATE INDEX watches_by_target ON watches (target) WHERE active;
   CREATE INDEX watches_by_start ON watches (from_height) WHERE active;
-  CREATE INDEX watches_of_config ON watches (id) WHERE origin = 'config';
+  CREATE INDEX watches_by_origin ON watches (origin) WHERE list_index IS NULL;
   CREATE INDEX watches_resuming ON watches (resume_height) WHERE resume_height IS NOT NULL;
   CREATE UNIQUE INDEX announcements ON watches (target, list_index) WHERE list_index IS NOT NULL;
 

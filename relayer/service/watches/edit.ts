@@ -76,7 +76,10 @@ function resumeHeightOf(db: Database, id: number): number | null {
 /** Makes the config's watches these. Lowering a start height scans again from there, and raising it skips ahead. */
 export function setConfigWatches(db: Database, watches: readonly ResolvedWatch[]): { added: number; removed: number } {
   return db.transaction(() => {
-    const rows = db.all<Kept>(`SELECT ${KEPT} FROM watches INDEXED BY watches_of_config WHERE origin = 'config'`, []);
+    const rows = db.all<Kept>(
+      `SELECT ${KEPT} FROM watches INDEXED BY watches_by_origin WHERE origin = 'config' AND list_index IS NULL`,
+      [],
+    );
     const others = new Map(rows.map((row) => [row.address + row.target, row]));
     let added = 0;
     for (const watch of watches) {

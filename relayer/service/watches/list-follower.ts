@@ -146,12 +146,16 @@ export function createListFollower(context: FollowerContext, db: Database, list:
     const lowest = readAnnounced(db, list, span.low - 1)?.blockNumber ?? 0;
     const highest = readAnnounced(db, list, span.high + 1)?.blockNumber ?? head.number;
     const search = searches.get(keyOf(span)) ?? { failures: 0, notBefore: 0 };
-    searches.set(keyOf(span), search);
 
     // A node whose logs lag must not send the search down the whole chain before the newest blocks are read again.
     const to = isFirst ? highest : (search.next ?? highest);
     const reached = to < lowest ? lowest : await read(lowest, to);
     if (reached === false) return;
+    // What is left of the run's start lies lower still.
+    const rest = missing().find(({ low }) => low === span.low);
+    searches.delete(keyOf(span));
+    if (rest === undefined) return;
+    searches.set(keyOf(rest), search);
     search.next = Math.min(search.next ?? highest, reached - 1);
     if (search.next >= lowest) return;
 

@@ -78,3 +78,11 @@ export function readTargets(db: Database, limit: number): Address[] {
   const sql = "SELECT DISTINCT target FROM watches WHERE active LIMIT ?";
   return db.all<{ target: Address }>(sql, [limit]).map(({ target }) => target);
 }
+
+export function hasCommandWatches(db: Database): boolean {
+  return (
+    db.get(
+      "SELECT 1 FROM watches INDEXED BY watches_by_origin WHERE origin = 'command' AND list_index IS NULL LIMIT 1",
+    ) !== undefined
+  );
+}

@@ -4,11 +4,12 @@ import { NETWORKS } from "../../../bitcoin/networks.ts";
 import type { Network } from "../../../bitcoin/types.ts";
 import { UsageError } from "../../../common/errors.ts";
 import { messageOf } from "../../../common/text.ts";
-import { openStore, type Store } from "../../../service/store/open.ts";
+import type { Store } from "../../../service/store/open.ts";
 import { addWatches, type PackedWatches, packWatches } from "../../../service/watches/edit.ts";
 import { readScanState } from "../../../service/watches/progress.ts";
 import { type ResolvedWatch, resolveWatch } from "../../../service/watches/watch.ts";
 import type { Context } from "../../context.ts";
+import { useStore } from "../../payments.ts";
 import { readWatch, type TypedWatch } from "../../run-values.ts";
 import { statePath } from "../../service.ts";
 import { checkTargets } from "../../targets.ts";
@@ -22,19 +23,13 @@ const MAX_TARGETS = 10_000;
 export async function add(context: Context, given: readonly string[]): Promise<void> {
   const { settings, output } = context;
   const entries = await readEntries(context, given);
-  const path = statePath(settings);
-  const open = async (): Promise<Store> => {
-    const store = await openStore(path, "edit");
-    context.defer(() => store.close());
-    return store;
-  };
   // Every entry is checked before the first is added, and before a state file is made.
-  const existing = existsSync(path) ? await open() : undefined;
+  const existing = existsSync(statePath(settings)) ? await useStore(context, "edit") : undefined;
   const known = await knownNetwork(context, existing);
   const { pages, count, targets } = checkAll(entries, known);
   await checkTypedTargets(context, targets);
 
-  const { db } = existing ?? (await open());
+  const { db } = existing ?? (await useStore(context, "edit"));
   let added = 0;
   await editInTurns(db, pages, (page) => void (added += addWatches(db, page, settings.from)));
 

@@ -1,19 +1,17 @@
 import { UsageError } from "../../../common/errors.ts";
-import { openStore } from "../../../service/store/open.ts";
 import { nameOf, pagesOfWatches, type WatchRow } from "../../../service/watches/table.ts";
 import type { Context } from "../../context.ts";
-import { statePath } from "../../service.ts";
+import { useStore } from "../../payments.ts";
 
 /** There may be millions, so each page becomes text as it is read. */
 const PAGE_SIZE = 2_000;
 
 export async function list(context: Context, given: readonly string[]): Promise<void> {
-  const { settings, output, flags } = context;
+  const { output, flags } = context;
   if (given.length > 0 || flags.file !== undefined || flags.from !== undefined) {
     throw new UsageError("watch list takes no watch, --file or --from");
   }
-  const store = await openStore(statePath(settings), "read");
-  context.defer(() => store.close());
+  const store = await useStore(context, "read");
 
   const pages = pagesOfWatches(store.db, PAGE_SIZE);
   if (output.json) {

@@ -7,6 +7,7 @@ import { removeWatch } from "../../../service/watches/edit.ts";
 import { readScanState } from "../../../service/watches/progress.ts";
 import { watchesOf } from "../../../service/watches/table.ts";
 import type { Context } from "../../context.ts";
+import { useStore } from "../../payments.ts";
 import { readWatch } from "../../run-values.ts";
 import { statePath } from "../../service.ts";
 import { bitcoinAddress } from "../../values.ts";
@@ -22,9 +23,7 @@ export async function remove(context: Context, given: readonly string[]): Promis
   for (const entry of entries) parse(entry);
   // Reading first refuses a file that is not there, which editing would make.
   (await openStore(statePath(settings), "read")).close();
-  const store = await openStore(statePath(settings), "edit");
-  context.defer(() => store.close());
-  const { db } = store;
+  const { db } = await useStore(context, "edit");
 
   let removed = 0;
   const notes: string[] = [];
