@@ -115,6 +115,7 @@ contract BitcoinBridge is BitcoinDeposits, ERC20 {
 
     /// @dev The custodian's change mints nothing, even if its wallet sends it to a deposit address, and nor does a sweep
     /// of credited deposits. A payout's first output is the customer's, who may withdraw to a deposit address.
+    /// NOTE: Anyone can write a memo. A deposit is lost if it shares a transaction with one, and is not its first output.
     function _isDeposit(Transaction memory transaction, uint32 vout) internal view override returns (bool) {
         if (_withdrawalNamedBy(transaction) != 0) return vout == 0;
 
