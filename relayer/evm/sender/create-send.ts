@@ -29,6 +29,11 @@ export interface CreateSendOptions {
  * await syncRelay(client, { relay, source, send: createSend(client, { maxFeePerGas: parseGwei("20") }) });
  */
 export function createSend(client: Client, options: CreateSendOptions = {}): Send {
+  const { maxFeePerGas = 1n, replaceAfterMs = 1, timeoutMs = 1 } = options;
+  if (typeof maxFeePerGas !== "bigint") throw new UsageError("maxFeePerGas must be a bigint, in wei per gas");
+  for (const [name, value] of Object.entries({ maxFeePerGas, replaceAfterMs, timeoutMs })) {
+    if (!(value > 0)) throw new UsageError(`${name} must be above 0, not ${value}`);
+  }
   return createSendWith(client, options);
 }
 

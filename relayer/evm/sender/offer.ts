@@ -15,7 +15,7 @@ import { ask } from "../node/ask.ts";
 import { failureOf, wordsOf } from "../node/errors.ts";
 import { learnGasLimit, learnSizeLimit } from "../node/limits.ts";
 import { readDataFee } from "../node/prices.ts";
-import { isKnown, readBalance, readChainId } from "../node/reads.ts";
+import { readBalance, readChainId } from "../node/reads.ts";
 import { describeSize } from "./errors.ts";
 import { type FeeQuote, type Fees, nextOffer } from "./fees.ts";
 import type { SendGuard, SendRequest } from "./send.ts";
@@ -81,12 +81,12 @@ export async function offer(client: Wallet, terms: Offer): Promise<OfferResult> 
     });
     const { verdict, error } = await broadcast(client, signed);
     const isDoubtful = verdict === "unknown" || verdict === "turnedAway";
-    if (verdict === "taken" || verdict === "maybeOut" || (isDoubtful && (await showsUp(client, signed)))) {
-      slot.addSent(signed, verdict !== "maybeOut");
+    if (isDoubtful) slot.addDoubtful(signed);
+    if (verdict === "taken" || verdict === "maybeOut" || (isDoubtful && (await mayBeOut(client, slot, signed)))) {
+      slot.addSent(signed, verdict === "taken");
       return "out";
     }
-    if (isDoubtful) slot.addDoubtful(signed);
-    else forget?.();
+    if (!isDoubtful) forget?.();
 
     if (verdict === "occupied" && !terms.mayReplace) return "occupied";
     replaces ||= verdict === "occupied";
@@ -169,11 +169,16 @@ async function sign(
   return { hash: keccak256(raw), raw, fees, gas, call: callId({ to, data, value }) };
 }
 
-/** A provider may pass a transaction on, and then fail. */
-async function showsUp(client: Client, { hash }: Signed): Promise<boolean> {
-  // If the node cannot say, the transaction is followed as one that is out.
-  const look = (): Promise<boolean> => isKnown(client, hash).catch(() => true);
-  return (await look()) || sleep(SECOND_LOOK_MS).then(look);
+/** A provider may pass a transaction on, and then fail. So a doubtful refusal stands only if the node shows no trace of it. */
+async function mayBeOut(client: Client, slot: Slot, { hash }: Signed): Promise<boolean> {
+  const isShown = async (): Promise<boolean> => (await ask(client, "eth_getTransactionByHash", [hash])) !== null;
+  try {
+    if (await isShown()) return true;
+    await sleep(SECOND_LOOK_MS);
+    return (await isShown()) || (await slot.poll()) !== undefined || slot.usedSince !== undefined;
+  } catch {
+    return true;
+  }
 }
 
 /** In wei. */

@@ -174,10 +174,20 @@ describe("the sender, at a chain's limits", () => {
         if (failures-- > 0) throw new RpcRefusal(-32077, "kaputt");
         const result = await it.pass();
         if (!sentBy(it)) return result;
-        failures = 6;
+        failures = 20;
         throw new RpcRefusal(-32077, "kaputt");
       });
       await sendCall(client, { ...call(), value: 5n });
+      expect(await nonce("pending")).to.equal(1);
+    });
+
+    it("finds it by its nonce when the node refuses it in unknown words and does not show it", async () => {
+      const { client, nonce } = await connect(async (it) => {
+        const result = it.method === "eth_getTransactionByHash" ? null : await it.pass();
+        if (sentBy(it)) throw new RpcRefusal(-32077, "kaputt");
+        return result;
+      });
+      expect(await createSend(client)(call())).to.include({ status: "success" });
       expect(await nonce("pending")).to.equal(1);
     });
 
@@ -215,6 +225,12 @@ describe("the sender, at a chain's limits", () => {
         expect(await anvil.client.getTransactionReceipt({ hash })).to.include({ status: "success" });
       });
     }
+
+    it("refuses options that make no sense", () => {
+      for (const options of [{ maxFeePerGas: 20 }, { maxFeePerGas: 0n }, { replaceAfterMs: -1 }, { timeoutMs: NaN }]) {
+        expect(() => createSend(anvil.client, options)).to.throw(`${Object.keys(options)[0]} must be`);
+      }
+    });
 
     it("sends calls that overlap", async () => {
       const { client, nonce } = await connect();
