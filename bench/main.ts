@@ -10,6 +10,7 @@ const PARTS = [
   "requests",
   "electrum",
   "proof",
+  "bundle",
   "startup",
   "sync-memory",
   "idle-round",

@@ -4,7 +4,7 @@ import { fromWireHash, hash256, HASH_SIZE, toWireHash } from "./hash.ts";
 import { decodeHeader, HEADER_SIZE } from "./header.ts";
 import { buildMerkleTree, climbBranch, merkleBranch, type MerkleTree } from "./merkle.ts";
 import { ByteReader } from "./reader.ts";
-import { decodeTransaction, isCoinbase, joinWithoutWitness, outputsOf, readTransaction } from "./transaction.ts";
+import { firstWitnessOf, isCoinbase, joinWithoutWitness, outputsOf, readTransaction } from "./transaction.ts";
 import type { TxParts } from "./transaction.ts";
 import type { Hash, Inclusion, WireHash } from "./types.ts";
 
@@ -99,7 +99,7 @@ export function checkWitnesses({ transactions }: Block): void {
 
   const [coinbase, ...others] = transactions;
   const commitment = findWitnessCommitment(coinbase);
-  const [reservedValue, ...extra] = decodeTransaction(coinbase.raw).ins[0]?.witness ?? [];
+  const [reservedValue, ...extra] = firstWitnessOf(coinbase);
   const matches =
     commitment &&
     reservedValue?.length === HASH_SIZE &&

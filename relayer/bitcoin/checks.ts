@@ -7,7 +7,7 @@ import { decodeHeader, type Header, splitHeaders } from "./header.ts";
 import { NETWORK_PARAMS } from "./networks.ts";
 import { checkInclusion, type ProvenTx, toInclusion } from "./proof.ts";
 import { formatBits, hasProofOfWork, workOfBits } from "./target.ts";
-import { decodeTransaction, outputsOf, splitTransaction } from "./transaction.ts";
+import { outpointsOf, outputsOf, splitTransaction } from "./transaction.ts";
 import type { Network } from "./types.ts";
 
 /** One thing to ask of a proof, with no relay. */
@@ -114,7 +114,7 @@ export function spendsOutpoint({ txid, index }: { txid: string; index: number })
   return {
     name: "spends",
     findFault({ rawTx }) {
-      const { ins } = decodeTransaction(fromHex(rawTx));
+      const ins = outpointsOf(splitTransaction(fromHex(rawTx)));
       const wire = toWireHash(spent);
       const spends = ins.some((input) => input.index === index && equalBytes(input.hash, wire));
       return spends ? undefined : `it does not spend ${spent}:${index}`;

@@ -1,4 +1,5 @@
-import { crypto } from "bitcoinjs-lib";
+// Not the package's index, which would bring all of it into a browser's bundle.
+import * as crypto from "bitcoinjs-lib/src/crypto";
 import { UsageError } from "../common/errors.ts";
 import { printable } from "../common/text.ts";
 import { fromHex, type Hex, toBareHex } from "./bytes.ts";

@@ -1,4 +1,3 @@
-import { Transaction } from "bitcoinjs-lib";
 import { concatBytes, viewOf } from "./bytes.ts";
 import { fromWireHash, hash256 } from "./hash.ts";
 import { ByteReader } from "./reader.ts";
@@ -104,7 +103,20 @@ export function isCoinbase({ inputs }: TxParts): boolean {
   return inputs[0] === 1 && inputs.subarray(1, 1 + OUTPOINT_SIZE).every((byte, i) => byte === (i < 32 ? 0 : 0xff));
 }
 
-/** Every field, as bitcoinjs-lib's `Transaction`. */
-export function decodeTransaction(raw: Uint8Array): Transaction {
-  return Transaction.fromBuffer(splitTransaction(raw).raw);
+/** The items of the first input's witness. */
+export function firstWitnessOf({ raw, hasWitness, inputs, outputs }: TxParts): Uint8Array[] {
+  if (!hasWitness) return [];
+  const reader = new ByteReader(raw, "the transaction");
+  reader.skip(4 + 2 + inputs.length + outputs.length);
+  return Array.from({ length: reader.compactSize() }, () => reader.take(reader.compactSize()));
+}
+
+/** What each input spends: a txid in wire order, and an output's index. */
+export function outpointsOf({ inputs }: TxParts): { hash: Uint8Array; index: number }[] {
+  const reader = new ByteReader(inputs, "the inputs");
+  return Array.from({ length: reader.compactSize() }, () => {
+    const outpoint = { hash: reader.take(32), index: reader.uint32() };
+    reader.skip(reader.compactSize() + 4);
+    return outpoint;
+  });
 }

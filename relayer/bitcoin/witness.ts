@@ -5,7 +5,7 @@ import { MalformedDataError } from "./errors.ts";
 import { fromWireHash, hash256 } from "./hash.ts";
 import { merkleBranch } from "./merkle.ts";
 import { toProvenTx, type TxProof } from "./proof.ts";
-import { decodeTransaction, joinWithoutWitness } from "./transaction.ts";
+import { firstWitnessOf, joinWithoutWitness } from "./transaction.ts";
 import type { Hash } from "./types.ts";
 
 /** Shows that a transaction is in a block with exactly this witness: the contracts' struct, as viem takes it. */
@@ -40,7 +40,7 @@ export function witnessProofAt(block: Block, height: number, index: number, desc
       hint: "A proof without the witness covers all of the transaction.",
     });
   }
-  const reservedValue = decodeTransaction(coinbase.raw).ins[0]?.witness[0];
+  const [reservedValue] = firstWitnessOf(coinbase);
   if (!reservedValue) {
     throw new MalformedDataError(`block ${height} commits to witnesses, but has none`, {
       hint: "Either it is from before segwit, and a proof without the witness covers all, or the source strips them.",

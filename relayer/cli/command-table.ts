@@ -66,6 +66,12 @@ const ALLOW_HOST: FlagSpec = {
   repeatable: true,
 };
 
+const ALLOW_ORIGIN: FlagSpec = {
+  flag: "--allow-origin <origin>",
+  help: "a site whose pages may read the API, such as https://app.example.org; repeatable",
+  repeatable: true,
+};
+
 const STATE: FlagSpec = { flag: "--state <file>", help: "the relayer's state file (default: btc-relay-state.json)" };
 
 const FROM: FlagSpec = {
@@ -89,6 +95,7 @@ export const COMMANDS: CommandSpec[] = [
       { flag: "--serve", help: "then keep the chain up, behind the page" },
       PAGE_PORT,
       ALLOW_HOST,
+      ALLOW_ORIGIN,
     ],
     load: () => import("./commands/demo.ts"),
   },
@@ -150,6 +157,7 @@ export const COMMANDS: CommandSpec[] = [
       { flag: "--answer-free", help: "also answer at a loss: free requests, and rewards that are too small" },
       { flag: "--http <port>", help: "serve the page, /metrics and /healthz; HOST:PORT goes beyond loopback" },
       ALLOW_HOST,
+      ALLOW_ORIGIN,
       { flag: "--poll <seconds>", help: "how often to look at both chains (default: 5)" },
       STATE,
       { flag: "--min-batch <n>", help: "gather this many headers before sending (default: 1)" },
@@ -300,7 +308,7 @@ export const COMMANDS: CommandSpec[] = [
   {
     usage: "serve",
     help: "serve the page and its JSON API; needs no key",
-    flags: [PAGE_PORT, ALLOW_HOST, REQUESTS],
+    flags: [PAGE_PORT, ALLOW_HOST, ALLOW_ORIGIN, REQUESTS],
     load: () => import("./commands/serve.ts"),
   },
 ];

@@ -2,13 +2,15 @@
 import { once } from "node:events";
 import { createWebApp, type WebAppParameters } from "../web/app.ts";
 import { listen, type Listener, type ListenOptions, parseAllowedHost, parseListenAddress } from "../web/listen.ts";
+import { parseAllowedOrigin } from "../web/origins.ts";
 import type { Context } from "./context.ts";
 
 const DEFAULT_PORT = 8080;
 
 export function readListenOptions({ settings }: Context): ListenOptions {
   const allowedHosts = settings.allowHost?.map(parseAllowedHost);
-  return { ...parseListenAddress(settings.http ?? DEFAULT_PORT), allowedHosts };
+  const allowedOrigins = settings.allowOrigin?.map(parseAllowedOrigin);
+  return { ...parseListenAddress(settings.http ?? DEFAULT_PORT), allowedHosts, allowedOrigins };
 }
 
 /** Serves the page until the command ends. */

@@ -80,6 +80,7 @@ export const SETTINGS = {
   requests: { key: "requests", env: "BTC_RELAY_REQUESTS", type: address },
   http: { key: "http", env: "BTC_RELAY_HTTP", type: text },
   allowHost: { key: "allow-host", env: "BTC_RELAY_ALLOW_HOST", type: list(text), repeatable: true },
+  allowOrigin: { key: "allow-origin", env: "BTC_RELAY_ALLOW_ORIGIN", type: list(text), repeatable: true },
   timeout: { key: "timeout", env: "BTC_RELAY_TIMEOUT", type: duration(0.1, 3600) },
 
   watch: { key: "run.watch", env: "BTC_RELAY_WATCH", type: watches, repeatable: true, separator: BETWEEN_WATCHES },

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import { MAX_BLOCK_SIZE } from "../bitcoin/block.ts";
 import { concatBytes, fromHex } from "../bitcoin/bytes.ts";
 import { findBrokenLink, HEADER_SIZE, headerHash } from "../bitcoin/header.ts";
@@ -25,15 +25,12 @@ const BLOCK_LIMIT = { maxBytes: 2 * MAX_BLOCK_SIZE + 1024 };
 /** Decoded, a transaction has its bytes three times as hex, and names for its fields. */
 const DECODED_TRANSACTION_LIMIT = { maxBytes: 8 * MAX_BLOCK_SIZE };
 
-const height = z.int().min(0);
+const height = z.int().check(z.minimum(0));
 const headerInfo = z.object({
   height,
-  chainwork: z
-    .string()
-    .regex(/^[\da-f]{1,64}$/)
-    .optional(),
+  chainwork: z.optional(z.string().check(z.regex(/^[\da-f]{1,64}$/))),
 });
-const rawHeader = z.string().regex(/^[\da-f]{160}$/);
+const rawHeader = z.string().check(z.regex(/^[\da-f]{160}$/));
 
 /** Bitcoin Core says -5 for what it does not know. Other nodes say -1. */
 const isUnknown = (error: unknown): error is RpcRefusal => isRefusal(error, RPC_NOT_FOUND, RPC_MISC_ERROR);
@@ -212,7 +209,7 @@ class BitcoindSource implements BitcoinSource {
   }
 
   async #findHolder(txid: Hash): Promise<Hash> {
-    const placed = z.object({ blockhash: hashSchema.nullish() });
+    const placed = z.object({ blockhash: z.nullish(hashSchema) });
     const reply = await this.#rpc
       .call("getrawtransaction", [txid, 1], placed, DECODED_TRANSACTION_LIMIT)
       .catch((error: Error) => (isSourceError(error) ? error : Promise.reject(error)));

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import { concatBytes } from "../bitcoin/bytes.ts";
 import { HEADER_SIZE, headerHash } from "../bitcoin/header.ts";
 import { networkOfGenesis } from "../bitcoin/networks.ts";
@@ -31,19 +31,23 @@ const MAX_CHUNK = 50_000;
 const MAX_OUTPUTS_TRIED = 5;
 const OP_RETURN = 0x6a;
 
-const headerSchema = bytesSchema.refine((bytes) => bytes.length === HEADER_SIZE, "expected 80 bytes");
+const headerSchema = bytesSchema.check(z.refine((bytes) => bytes.length === HEADER_SIZE, "expected 80 bytes"));
 const tipSchema = z.object({ height: heightSchema, hex: headerSchema });
 
 /** Protocol 1.6 gives a list where 1.4 gives one string. */
 const chunkSchema = z
-  .object({
-    count: heightSchema,
-    max: z.int().positive(),
-    hex: bytesSchema.optional(),
-    headers: listSchema(headerSchema, MAX_CHUNK).optional(),
-  })
-  .transform(({ count, max, hex, headers = [] }) => ({ count, max, headers: hex ?? concatBytes(headers) }))
-  .refine(({ count, headers }) => headers.length === count * HEADER_SIZE, "expected as many headers as its count");
+  .pipe(
+    z.object({
+      count: heightSchema,
+      max: z.int().check(z.positive()),
+      hex: z.optional(bytesSchema),
+      headers: z.optional(listSchema(headerSchema, MAX_CHUNK)),
+    }),
+    z.transform(({ count, max, hex, headers = [] }) => ({ count, max, headers: hex ?? concatBytes(headers) })),
+  )
+  .check(
+    z.refine(({ count, headers }) => headers.length === count * HEADER_SIZE, "expected as many headers as its count"),
+  );
 
 type Chunk = z.infer<typeof chunkSchema>;
 

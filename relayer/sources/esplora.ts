@@ -1,4 +1,4 @@
-import type { z } from "zod";
+import type * as z from "zod/mini";
 import { MAX_BLOCK_SIZE } from "../bitcoin/block.ts";
 import { concatBytes } from "../bitcoin/bytes.ts";
 import { headerHash } from "../bitcoin/header.ts";

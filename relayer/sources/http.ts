@@ -15,6 +15,8 @@ const FIRST_PAUSE_MS = 500;
 const MAX_PAUSE_MS = 60_000;
 /** However long a pause it asks for, a server is tried again after this. */
 const MAX_SILENCE_MS = 3_600_000;
+/** A browser would first ask the server whether it may send this, and public servers do not all say yes. */
+const USER_AGENT = "process" in globalThis && { "user-agent": "btc-relay" };
 
 export interface HttpClientOptions {
   /** The source's name in errors. By default the URL without its secrets. */
@@ -110,9 +112,11 @@ export function createHttpClient(url: URL, options: HttpClientOptions = {}): Htt
       fetch(resolve(url, request.path), {
         method: request.body === undefined ? "GET" : "POST",
         headers: {
-          "user-agent": "btc-relay",
+          ...USER_AGENT,
           ...(request.body !== undefined && { "content-type": "application/json" }),
-          ...(login !== undefined && { authorization: `Basic ${Buffer.from(login).toString("base64")}` }),
+          ...(login !== undefined && {
+            authorization: `Basic ${btoa(String.fromCharCode(...new TextEncoder().encode(login)))}`,
+          }),
           ...headers,
         },
         body: request.body,
@@ -134,7 +138,7 @@ export function createHttpClient(url: URL, options: HttpClientOptions = {}): Htt
 
       if (response.ok && body.length > limit)
         throw new SourceError("invalid", name, `gave a reply of over ${limit} bytes`);
-      if (response.status >= 300 && response.status < 400) {
+      if (response.type === "opaqueredirect" || (response.status >= 300 && response.status < 400)) {
         throw new SourceError("unreachable", name, `redirects elsewhere (HTTP ${response.status})`, {
           hint: "Redirects are not followed: give --source the final URL.",
         });

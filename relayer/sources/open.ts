@@ -1,8 +1,8 @@
 import { fileURLToPath } from "node:url";
 import type { Network } from "../bitcoin/types.ts";
 import { UsageError } from "../common/errors.ts";
-import { redactUrl } from "../common/redact.ts";
-import { printable } from "../common/text.ts";
+import { readCookie } from "./bitcoind/cookie.ts";
+import { type Kind, nameOf, openKind } from "./kinds.ts";
 import type { CombineOptions } from "./multi.ts";
 import { assignHeaders, type SourceHeader } from "./request-headers.ts";
 import type { BitcoinSource } from "./source.ts";
@@ -20,15 +20,13 @@ export interface OpenSourceOptions {
 
 export interface OpenSourcesOptions extends OpenSourceOptions, CombineOptions {}
 
-type Create = (url: URL, options: OpenSourceOptions & { name: string }) => BitcoinSource;
-
 /** Each kind's code is loaded only when it is used. */
-const KINDS: { schemes: string[]; load: () => Promise<Create> }[] = [
+const KINDS: readonly Kind[] = [
   { schemes: ["http", "https"], load: async () => (await import("./bitcoind.ts")).createBitcoindSource },
   { schemes: ["esplora+http", "esplora+https"], load: async () => (await import("./esplora.ts")).createEsploraSource },
+  { schemes: ["blockdn+http", "blockdn+https"], load: async () => (await import("./blockdn.ts")).createBlockDnSource },
   { schemes: ["electrum+tcp", "electrum+ssl"], load: async () => (await import("./electrum.ts")).createElectrumSource },
   { schemes: ["p2p"], load: async () => (await import("./p2p.ts")).createP2pSource },
-  { schemes: ["blockdn+http", "blockdn+https"], load: async () => (await import("./blockdn.ts")).createBlockDnSource },
 ];
 
 const SCHEMES_HINT =
@@ -79,28 +77,15 @@ function findCookieUser(urls: readonly string[]): string | undefined {
   });
 }
 
-const nameOf = (url: string): string => printable(redactUrl(url));
-
 const identityOf = (url: string): string =>
   (URL.canParse(url) && !/^file:/i.test(url) ? new URL(url).href : url).replace(/\/+$/, "");
 
 async function openNamed(url: string, name: string, options: OpenSourceOptions): Promise<BitcoinSource> {
   if (/^file:/i.test(url)) return (await import("./file.ts")).createFileSource(filePathOf(url), { ...options, name });
 
-  const scheme = /^([a-z][a-z\d+.-]{0,30}):\/\//i.exec(url)?.[1]?.toLowerCase();
-  if (!scheme)
-    throw new UsageError("a source does not start with its kind, such as http:// or file:", { hint: SCHEMES_HINT });
-
-  const kind = KINDS.find(({ schemes }) => schemes.includes(scheme));
-  if (!kind) throw new UsageError(`${scheme}:// is no kind of source`, { hint: SCHEMES_HINT });
-
-  // With a bare "/", "?" or "#" in its password, a URL may still parse, and name the wrong host.
-  if (!URL.canParse(url) || !new URL(url).hostname || /^[^/]*\/\/[^/?#\\:]*:[^/?#\\]*[/?#\\].*@/.test(url)) {
-    throw new UsageError(`the source ${name} is not a valid URL`, {
-      hint: "Check its host and port. In a password, write / ? # \\ as %2F %3F %23 %5C.",
-    });
-  }
-  return (await kind.load())(new URL(url), { ...options, name });
+  const { cookieFile: path } = options;
+  const cookieFile = path === undefined ? undefined : { path, read: () => readCookie(name, path) };
+  return openKind(url, KINDS, SCHEMES_HINT, { ...options, name, cookieFile });
 }
 
 /** `file:PATH` takes the path as it is typed. `file:///…` is a URL, with its escapes. */

@@ -3,6 +3,7 @@ import { type AddressInfo, isIP } from "node:net";
 import { getRequestListener } from "@hono/node-server";
 import { BtcRelayError, UsageError } from "../common/errors.ts";
 import { printable } from "../common/text.ts";
+import { type App, withOrigins } from "./origins.ts";
 
 export interface ListenAddress {
   /** 0 takes any free port. */
@@ -14,6 +15,8 @@ export interface ListenAddress {
 export interface ListenOptions extends ListenAddress {
   /** Further names that a request's `Host` header may carry, such as a reverse proxy's. */
   allowedHosts?: readonly string[] | undefined;
+  /** The sites whose pages may read `/api/`, as `parseAllowedOrigin` gives them. */
+  allowedOrigins?: readonly string[] | undefined;
 }
 
 export interface Listener {
@@ -22,10 +25,6 @@ export interface Listener {
   port: number;
   /** Stops listening and drops open connections. */
   close(): Promise<void>;
-}
-
-interface App {
-  fetch(request: Request, env: unknown): Response | Promise<Response>;
 }
 
 const LOOPBACK = "127.0.0.1";
@@ -60,11 +59,12 @@ export function parseAllowedHost(value: string): string {
  * Serves `app`, on loopback unless told otherwise. A request whose `Host` is not this server's gets 403 before it
  * reaches `app`: another site could otherwise point its own name at this address and read the replies (DNS rebinding).
  */
-export async function listen(app: App, { port, host = LOOPBACK, allowedHosts = [] }: ListenOptions): Promise<Listener> {
+export async function listen(app: App, options: ListenOptions): Promise<Listener> {
+  const { port, host = LOOPBACK, allowedHosts = [], allowedOrigins = [] } = options;
   const names = new Set(["localhost", LOOPBACK, "::1", host.toLowerCase(), ...allowedHosts.map(parseAllowedHost)]);
   // An address cannot be rebound, and a server that is open to a network is reached by addresses that it cannot know.
   const acceptsAddresses = !isLoopback(host);
-  const handle = getRequestListener((request, env) => app.fetch(request, env), { overrideGlobalObjects: false });
+  const handle = getRequestListener(withOrigins(app, allowedOrigins), { overrideGlobalObjects: false });
 
   const limits = { requestTimeout: REQUEST_TIMEOUT_MS, connectionsCheckingInterval: REQUEST_TIMEOUT_MS / 2 };
   const server = createServer(limits, (request, response) => {

@@ -23,7 +23,7 @@ describe("docs/cli.md", () => {
     const flags = [...GLOBAL_FLAGS, ...described.flatMap((command) => command.flags ?? [])].map(({ flag }) =>
       nameOf(flag),
     );
-    const onOtherPages = ["--http", "--allow-host", "--state"];
+    const onOtherPages = ["--http", "--allow-host", "--allow-origin", "--state"];
     const names = [...COMMANDS.map(({ usage }) => `\`${nameOf(usage)}\``), ...flags];
     expect(names.filter((name) => !page.includes(name) && !onOtherPages.includes(name))).to.deep.equal([]);
   });

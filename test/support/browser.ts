@@ -1,8 +1,10 @@
 import { existsSync } from "node:fs";
+import { createServer } from "node:http";
 import { delimiter, join } from "node:path";
 import { expect } from "chai";
 import type { Browser, BrowserContextOptions, Page } from "playwright-core";
 import { buildPage } from "../../scripts/lib/page.mjs";
+import { listen } from "./stand-ins/server.ts";
 
 const NAMES = ["chromium", "chromium-browser", "google-chrome", "google-chrome-stable"];
 const FLAGS = [
@@ -51,10 +53,14 @@ export function describeInBrowser(title: string, body: () => void) {
   });
 }
 
-/** Opens `url` in a fresh profile of the one browser. `prepare` runs before the page loads. */
+/** Opens `url` in a fresh profile of the one browser. `prepare` runs before the page loads, and `mayAsk` names other sites that it may call. */
 export async function openPage(
   url: string,
-  { prepare, ...options }: BrowserContextOptions & { prepare?: (page: Page) => Promise<unknown> } = {},
+  {
+    prepare,
+    mayAsk = [],
+    ...options
+  }: BrowserContextOptions & { prepare?: (page: Page) => Promise<unknown>; mayAsk?: string[] } = {},
 ) {
   const context = await (await browser!).newContext({ permissions: ["clipboard-read", "clipboard-write"], ...options });
   const page = await context.newPage();
@@ -64,7 +70,8 @@ export async function openPage(
   page.setDefaultTimeout(60_000);
   page.on("pageerror", (error) => faults.push(error.message));
   page.on("console", (line) => /Content Security Policy|Trusted/.test(line.text()) && faults.push(line.text()));
-  page.on("request", (request) => new URL(request.url()).origin !== new URL(url).origin && faults.push(request.url()));
+  const origins = [url, ...mayAsk].map((site) => new URL(site).origin);
+  page.on("request", (request) => !origins.includes(new URL(request.url()).origin) && faults.push(request.url()));
   await prepare?.(page);
   await page.goto(url);
   return page;
@@ -77,3 +84,15 @@ export function noticeText(page: Page, title: string) {
 }
 
 export const section = (page: Page, name: string) => page.getByRole("region", { name, exact: true });
+
+/** A site with an empty page, and `code` at /module.js. */
+export async function serveModule(code: string) {
+  const server = await listen(
+    createServer(({ url }, response) => {
+      const isScript = url === "/module.js";
+      response.writeHead(200, { "content-type": isScript ? "text/javascript" : "text/html" });
+      response.end(isScript ? code : "<title>A site</title>");
+    }),
+  );
+  return { ...server, url: `http://127.0.0.1:${server.port}` };
+}

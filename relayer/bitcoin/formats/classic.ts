@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import { type Hex, toHex } from "../bytes.ts";
 import { fromWireHash, toWireHash } from "../hash.ts";
 import { headerHash } from "../header.ts";
@@ -9,6 +9,7 @@ import {
   hexField,
   type PartialProof,
   readFields,
+  refuse,
   refuseCoinbase,
   textField,
 } from "./fields.ts";
@@ -43,18 +44,20 @@ function parseInt256(text: string): Hash | undefined {
 
 const formatInt256 = (hash: Hash): string => BigInt.asIntN(256, BigInt(`0x${hash}`)).toString();
 
-const int256Field = textField("a string: a JSON number cannot hold 256 bits").transform((text, context): Hash => {
-  const hash = parseInt256(text);
-  if (!hash) context.addIssue("is not a 256-bit number, in decimal or hex");
-  return hash ?? z.NEVER;
-});
+const int256Field = z.pipe(
+  textField("a string: a JSON number cannot hold 256 bits"),
+  z.transform((text, context): Hash => {
+    const hash = parseInt256(text);
+    return hash ?? refuse(context, "is not a 256-bit number, in decimal or hex");
+  }),
+);
 
 const schema = z.object({
-  rawTransaction: hexField.optional(),
-  transactionHash: int256Field.optional(),
+  rawTransaction: z.optional(hexField),
+  transactionHash: z.optional(int256Field),
   transactionIndex: countField,
   merkleSibling: branchField(int256Field),
-  blockHash: int256Field.optional(),
+  blockHash: z.optional(int256Field),
 });
 
 export function toClassicJson(inclusion: Inclusion): ClassicJson {

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import { fromWireHash, toWireHash } from "../hash.ts";
 import type { Hash, Inclusion } from "../types.ts";
 import { branchField, countField, hashField, type PartialProof, readFields } from "./fields.ts";
@@ -15,8 +15,8 @@ const schema = z.object({
   block_height: countField,
   merkle: branchField(hashField),
   pos: countField,
-  txid: hashField.optional(),
-  tx_hash: hashField.optional(),
+  txid: z.optional(hashField),
+  tx_hash: z.optional(hashField),
 });
 
 export function toMerkleJson({ height, siblings, index }: Inclusion): MerkleJson {

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import { fromHex, type Hex, toHex } from "../bytes.ts";
 import { fromWireHash, toWireHash } from "../hash.ts";
 import { headerHash } from "../header.ts";
@@ -13,7 +13,10 @@ export interface Erc8002Json {
   txIndex: number;
 }
 
-const wireHashField = hashField.transform((digits) => fromHex(digits) as WireHash);
+const wireHashField = z.pipe(
+  hashField,
+  z.transform((digits) => fromHex(digits) as WireHash),
+);
 const schema = z.object({
   merkleProof: branchField(wireHashField),
   blockHash: hashField,

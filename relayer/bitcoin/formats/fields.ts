@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import { BtcRelayError } from "../../common/errors.ts";
 import { messageOf, printable } from "../../common/text.ts";
 import { fromHex, type Hex } from "../bytes.ts";
@@ -32,39 +32,53 @@ export interface PartialProof extends MerkleBranch {
 /** A block has under 2^17 transactions, so this is generous. */
 export const MAX_BRANCH_DEPTH = 32;
 
-export const textField = (what: string): z.ZodString =>
+/** Ends a transform with a fault. */
+export function refuse(context: z.core.ParsePayload, message: string): never {
+  context.issues.push({ code: "custom", input: context.value, message });
+  return z.NEVER;
+}
+
+export const textField = (what: string): z.ZodMiniString =>
   z.string({ error: ({ input }) => (input === undefined ? "is missing" : `is not ${what}`) });
 
-export const hexField = textField("a string of hex").transform((text, context): Uint8Array => {
-  try {
-    return fromHex(text, "");
-  } catch (error) {
-    context.addIssue(messageOf(error).trim());
-    return z.NEVER;
-  }
-});
+export const hexField = z.pipe(
+  textField("a string of hex"),
+  z.transform((text, context): Uint8Array => {
+    try {
+      return fromHex(text, "");
+    } catch (error) {
+      return refuse(context, messageOf(error).trim());
+    }
+  }),
+);
 
-export const hashField = textField("64 hex digits").transform((text, context): Hash => {
-  const hash = tryParseHash(text);
-  if (!hash) context.addIssue("is not 64 hex digits");
-  return hash ?? z.NEVER;
-});
+export const hashField = z.pipe(
+  textField("64 hex digits"),
+  z.transform((text, context): Hash => {
+    const hash = tryParseHash(text);
+    return hash ?? refuse(context, "is not 64 hex digits");
+  }),
+);
 
 /** A height or an index: a number, or a string of one as tools print a `uint256`. */
-export const countField = z.unknown().transform((value, context): number => {
-  const number = typeof value === "string" && /^\s*(\d+|0x[\da-f]+)\s*$/i.test(value) ? Number(value) : value;
-  if (typeof number === "number" && Number.isInteger(number) && number >= 0 && number < 2 ** 32) return number;
-  context.addIssue(value === undefined ? "is missing" : "is not a whole number from 0 to 2^32 - 1");
-  return z.NEVER;
-});
+export const countField = z.pipe(
+  z.unknown(),
+  z.transform((value, context): number => {
+    const number = typeof value === "string" && /^\s*(\d+|0x[\da-f]+)\s*$/i.test(value) ? Number(value) : value;
+    if (typeof number === "number" && Number.isInteger(number) && number >= 0 && number < 2 ** 32) return number;
+    return refuse(context, value === undefined ? "is missing" : "is not a whole number from 0 to 2^32 - 1");
+  }),
+);
 
-export function branchField<T>(sibling: z.ZodType<T>): z.ZodType<T[]> {
-  const list = z.array(z.unknown(), "is not a list").max(MAX_BRANCH_DEPTH, `has over ${MAX_BRANCH_DEPTH} hashes`);
-  return list.pipe(z.array(sibling));
+export function branchField<T>(sibling: z.ZodMiniType<T>): z.ZodMiniType<T[]> {
+  const list = z
+    .array(z.unknown(), "is not a list")
+    .check(z.maxLength(MAX_BRANCH_DEPTH, `has over ${MAX_BRANCH_DEPTH} hashes`));
+  return z.pipe(list, z.array(sibling));
 }
 
 /** @throws MalformedDataError that names the first field which does not fit. */
-export function readFields<T>(schema: z.ZodType<T>, value: unknown): T {
+export function readFields<T>(schema: z.ZodMiniType<T>, value: unknown): T {
   const result = schema.safeParse(value);
   if (result.success) return result.data;
 

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import type { Hex } from "../bytes.ts";
 import { MalformedDataError } from "../errors.ts";
 import { type ProvenTx, splitBranch, splitCoinbase } from "../proof.ts";
@@ -17,19 +17,19 @@ export interface ProofJson {
 }
 
 const schema = z.object({
-  txid: hashField.optional(),
-  rawTx: hexField.optional(),
+  txid: z.optional(hashField),
+  rawTx: z.optional(hexField),
   proof: z.object(
     {
       height: countField,
-      headers: hexField.optional(),
+      headers: z.optional(hexField),
       index: countField,
       siblings: hexField,
-      coinbase: hexField.optional(),
+      coinbase: z.optional(hexField),
     },
     "is not an object",
   ),
-  witness: witnessField.optional(),
+  witness: z.optional(witnessField),
 });
 
 export function proofToJson({ txid, rawTx, proof }: ProvenTx): ProofJson {
@@ -44,7 +44,7 @@ export function proofToJson({ txid, rawTx, proof }: ProvenTx): ProofJson {
 
 /** Without a version it is read as version 1. Other keys are ignored. */
 export function readOwnJson(json: Record<string, unknown>): PartialProof {
-  const { version = VERSION } = readFields(z.object({ version: countField.optional() }), json);
+  const { version = VERSION } = readFields(z.object({ version: z.optional(countField) }), json);
   if (version !== VERSION) {
     throw new MalformedDataError(`the proof has version ${version}, and this program reads version ${VERSION}`, {
       hint: "Upgrade btc-relay, or make the proof again.",

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import { concatBytes, type Hex, toHex } from "../bytes.ts";
 import { splitBranch } from "../proof.ts";
 import type { Inclusion, WireHash } from "../types.ts";
@@ -15,7 +15,7 @@ export interface PrismJson {
 }
 
 const schema = z.object({
-  height: countField.optional(),
+  height: z.optional(countField),
   blockHeader: hexField,
   txId: hashField,
   txIndex: countField,

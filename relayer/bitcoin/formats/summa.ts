@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import { concatBytes, equalBytes, type Hex, toHex } from "../bytes.ts";
 import { MalformedDataError } from "../errors.ts";
 import { hash256, toWireHash } from "../hash.ts";
@@ -20,7 +20,7 @@ export interface SummaJson {
   confirming_header: { raw: Hex; hash: Hex; height: number; prevhash: Hex; merkle_root: Hex };
 }
 
-const optionalHex = hexField.optional();
+const optionalHex = z.optional(hexField);
 const schema = z.object({
   version: hexField,
   vin: hexField,

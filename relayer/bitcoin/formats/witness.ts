@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import { fromHex, toHex } from "../bytes.ts";
 import { MalformedDataError } from "../errors.ts";
 import { fromWireHash, hash256, HASH_SIZE } from "../hash.ts";
@@ -7,22 +7,23 @@ import { stripWitness, txidOf } from "../transaction.ts";
 import type { ProvenWitness } from "../witness.ts";
 import { hashField, hexField, type WitnessJson } from "./fields.ts";
 
-export const witnessField = z
-  .object(
+export const witnessField = z.pipe(
+  z.object(
     {
-      wtxid: hashField.optional(),
+      wtxid: z.optional(hashField),
       rawTx: hexField,
       siblings: hexField,
-      reservedValue: hexField.refine(({ length }) => length === HASH_SIZE, `is not ${HASH_SIZE} bytes`),
+      reservedValue: hexField.check(z.refine(({ length }) => length === HASH_SIZE, `is not ${HASH_SIZE} bytes`)),
     },
     "is not an object",
-  )
-  .transform(({ wtxid, rawTx, siblings, reservedValue }): WitnessJson => ({
+  ),
+  z.transform(({ wtxid, rawTx, siblings, reservedValue }): WitnessJson => ({
     wtxid: wtxid ?? fromWireHash(hash256(rawTx)),
     rawTx: toHex(rawTx),
     siblings: toHex(siblings),
     reservedValue: toHex(reservedValue),
-  }));
+  })),
+);
 
 /** The proof of the txid, which is good by itself, and the rest. */
 export function splitWitness({ txid, wtxid, rawTx, proof }: ProvenWitness): [ProvenTx, WitnessJson] {

@@ -1,10 +1,10 @@
+import { Transaction } from "bitcoinjs-lib";
 import { fileURLToPath } from "node:url";
 import type { Address, Client } from "viem";
 import { encodeDeployData } from "viem/utils";
 import { addressToScript } from "../../bitcoin/address.ts";
 import { fromHex, toHex } from "../../bitcoin/bytes.ts";
 import type { ProvenTx } from "../../bitcoin/proof.ts";
-import { decodeTransaction } from "../../bitcoin/transaction.ts";
 import type { Hash } from "../../bitcoin/types.ts";
 import { BtcRelayError, UsageError } from "../../common/errors.ts";
 import { deployContract } from "../../evm/actions/deploy-contract.ts";
@@ -132,7 +132,7 @@ async function relayPayment(
 }
 
 async function tamper({ client, report }: Stage, relay: RelayInfo, proven: ProvenTx, target: Address): Promise<void> {
-  const forged = decodeTransaction(fromHex(proven.rawTx));
+  const forged = Transaction.fromBuffer(fromHex(proven.rawTx));
   for (const output of forged.outs) output.value *= 100n;
   try {
     await relayTx(client, { relay, rawTx: toHex(forged.toBuffer()), proof: proven.proof, target });

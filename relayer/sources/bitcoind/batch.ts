@@ -1,4 +1,4 @@
-import type { z } from "zod";
+import type * as z from "zod/mini";
 import { unlessSourceFails } from "../errors.ts";
 import { type Rpc, RpcRefusal } from "./rpc.ts";
 
@@ -11,7 +11,7 @@ export interface BatchOptions<T> {
   method: string;
   /** Of each call. */
   params: readonly unknown[][];
-  result: z.ZodType<T>;
+  result: z.ZodMiniType<T>;
   /** Whether the refusal of the call at `index` means that the list ends there. */
   endsAt?: (refusal: RpcRefusal, index: number) => Promise<boolean>;
 }

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import type { BlockRef, Hash } from "../../bitcoin/types.ts";
 import { sleep, withAnySignal } from "../../common/retry.ts";
 import { isSourceError } from "../errors.ts";

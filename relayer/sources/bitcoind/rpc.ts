@@ -1,5 +1,4 @@
-import { z } from "zod";
-import { FileError, readTextFile } from "../../common/files.ts";
+import * as z from "zod/mini";
 import { scrub, secretsOfUrl } from "../../common/redact.ts";
 import { messageOf, printable } from "../../common/text.ts";
 import { SourceError } from "../errors.ts";
@@ -14,18 +13,17 @@ export const RPC_INVALID_PARAMETER = -8;
 export const RPC_METHOD_NOT_FOUND = -32601;
 const RPC_IN_WARMUP = -28;
 
-const MAX_COOKIE_BYTES = 1024;
 /** For a reply that holds neither a block nor a transaction. */
 const MAX_REPLY_BYTES = 65_536;
 const MAX_BATCH_MEMBER_BYTES = 512;
 
 const envelope = z
   .object({
-    id: z.unknown().optional(),
-    result: z.unknown().optional(),
-    error: z.object({ code: z.number(), message: z.string() }).nullish(),
+    id: z.optional(z.unknown()),
+    result: z.optional(z.unknown()),
+    error: z.nullish(z.object({ code: z.number(), message: z.string() })),
   })
-  .refine(({ result, error }) => result !== undefined || error);
+  .check(z.refine(({ result, error }) => result !== undefined || error));
 
 /** The node understood a call and refused it. */
 export class RpcRefusal extends SourceError {
@@ -71,16 +69,16 @@ export interface RpcOptions {
   name: string;
   timeoutMs?: number | undefined;
   /** Used when the URL has no login. */
-  cookieFile?: string | undefined;
+  cookieFile?: { path: string; read(): Promise<string> } | undefined;
   headers?: readonly SourceHeader[] | undefined;
 }
 
 type Limits = Partial<Pick<HttpRequest, "maxBytes" | "timeoutMs" | "signal">>;
 
 export interface Rpc {
-  call<T>(method: string, params: unknown[], result: z.ZodType<T>, limits?: Limits): Promise<T>;
+  call<T>(method: string, params: unknown[], result: z.ZodMiniType<T>, limits?: Limits): Promise<T>;
   /** One request with a call for each entry of `params`. A refused call is returned, not thrown. */
-  batch<T>(method: string, params: unknown[][], result: z.ZodType<T>): Promise<(T | RpcRefusal)[]>;
+  batch<T>(method: string, params: unknown[][], result: z.ZodMiniType<T>): Promise<(T | RpcRefusal)[]>;
   close(): void;
 }
 
@@ -90,14 +88,6 @@ export function createRpc(url: URL, { name, timeoutMs, headers, ...options }: Rp
   const hasLogin = Boolean(url.username || url.password);
   const cookieFile = hasLogin ? undefined : options.cookieFile;
   let cookie: string | undefined;
-
-  async function readCookie(path: string): Promise<string> {
-    const text = await readTextFile(path, MAX_COOKIE_BYTES).catch((cause: unknown) => {
-      throw noCookie(name, cause);
-    });
-    if (/^[^\s:]+:\S+$/.test(text.trim())) return text.trim();
-    throw new SourceError("unauthorized", name, `has no cookie: ${printable(path)} is not one line of user:password`);
-  }
 
   async function post(payload: unknown, limits: Limits): Promise<HttpReply> {
     const send = (): Promise<HttpReply> =>
@@ -109,7 +99,7 @@ export function createRpc(url: URL, { name, timeoutMs, headers, ...options }: Rp
       if (reply.status !== 401) return reply;
     }
     // The cookie changes each time that the node starts.
-    cookie = await readCookie(cookieFile);
+    cookie = await cookieFile.read();
     return send();
   }
 
@@ -124,7 +114,7 @@ export function createRpc(url: URL, { name, timeoutMs, headers, ...options }: Rp
   function refusedLogin(): SourceError {
     if (cookieFile !== undefined) {
       const hint = "Check that the file belongs to this node and network.";
-      return new SourceError("unauthorized", name, `refused the cookie in ${printable(cookieFile)}`, { hint });
+      return new SourceError("unauthorized", name, `refused the cookie in ${printable(cookieFile.path)}`, { hint });
     }
     if (headers?.length && !hasLogin) {
       return new SourceError("unauthorized", name, "refused the key in its header", { hint: "Check --source-header." });
@@ -142,7 +132,7 @@ export function createRpc(url: URL, { name, timeoutMs, headers, ...options }: Rp
     });
   }
 
-  function readAnswer<T>(method: string, answer: z.infer<typeof envelope>, schema: z.ZodType<T>): T | RpcRefusal {
+  function readAnswer<T>(method: string, answer: z.infer<typeof envelope>, schema: z.ZodMiniType<T>): T | RpcRefusal {
     if (answer.error) {
       const cookieSecrets = cookie ? [cookie.replace(/^.*?:/, ""), btoa(cookie)] : [];
       const secrets = [...secretsOfUrl(url.href), ...secretsOfHeaders(headers), ...cookieSecrets];
@@ -184,20 +174,4 @@ export function createRpc(url: URL, { name, timeoutMs, headers, ...options }: Rp
 
     close: () => http.close(),
   };
-}
-
-/** A missing cookie comes back with its node, but one that may not be read stays so. */
-function noCookie(source: string, cause: unknown): SourceError {
-  const code = cause instanceof FileError ? (cause.cause as NodeJS.ErrnoException | undefined)?.code : undefined;
-  if (code === "EACCES" || code === "EPERM") {
-    const hint =
-      "Only bitcoind's own user may read its cookie by default. Set rpccookieperms=group in bitcoin.conf, add this " +
-      "user to bitcoind's group, and let that group enter the cookie's folder. Or log in with rpcauth.";
-    return new SourceError("unauthorized", source, `keeps its cookie from this user: ${messageOf(cause)}`, {
-      hint,
-      cause,
-    });
-  }
-  const hint = "bitcoind writes its cookie when it starts, and removes it when it stops. Check that it runs.";
-  return new SourceError("unreachable", source, `has no cookie: ${messageOf(cause)}`, { hint, cause });
 }

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import { ZERO_HASH } from "../../bitcoin/hash.ts";
 import type { Hash } from "../../bitcoin/types.ts";
 import { hashSchema, heightSchema } from "../replies.ts";
@@ -7,14 +7,21 @@ import { RPC_METHODS, type RpcMethod } from "./methods.ts";
 import { isNotOffered, type Rpc, RpcRefusal } from "./rpc.ts";
 
 /** Nodes other than Core leave some members out, or give them as null. */
+/** As `z.catch`, which would add 10 kB to a browser's bundle. */
+const ifReadable = <T>(schema: z.ZodMiniType<T>): z.ZodMiniType<T | undefined> =>
+  z.pipe(
+    z.optional(z.unknown()),
+    z.transform((value) => schema.safeParse(value).data),
+  );
+
 export const chainInfoSchema = z.object({
   chain: z.string(),
   blocks: heightSchema,
   bestblockhash: hashSchema,
-  headers: heightSchema.optional().catch(undefined),
-  initialblockdownload: z.boolean().optional().catch(undefined),
-  pruned: z.boolean().optional().catch(undefined),
-  pruneheight: heightSchema.optional().catch(undefined),
+  headers: ifReadable(heightSchema),
+  initialblockdownload: ifReadable(z.boolean()),
+  pruned: ifReadable(z.boolean()),
+  pruneheight: ifReadable(heightSchema),
 });
 
 export type ChainInfo = z.infer<typeof chainInfoSchema>;

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import { concatBytes, equalBytes } from "../../bitcoin/bytes.ts";
 import { countHeaders, HEADER_SIZE, headerAt, headerHash } from "../../bitcoin/header.ts";
 import { networkOfGenesis } from "../../bitcoin/networks.ts";
@@ -27,19 +27,20 @@ const STATUS_LIFE_MS = 5000;
 const MAX_SEARCHED_FILES = 100;
 export const MAX_SMALL_REPLY_BYTES = 100_000;
 
-const statusSchema = z
-  .object({
+const statusSchema = z.pipe(
+  z.object({
     chain_genesis_hash: hashSchema,
     best_block_height: heightSchema,
     best_block_hash: hashSchema,
-    entries_per_header_file: z.int().min(1).max(MAX_FILE_LENGTH),
-  })
-  .transform((status) => ({
+    entries_per_header_file: z.int().check(z.minimum(1)).check(z.maximum(MAX_FILE_LENGTH)),
+  }),
+  z.transform((status) => ({
     genesis: status.chain_genesis_hash,
     tip: { height: status.best_block_height, hash: status.best_block_hash },
     fileLength: status.entries_per_header_file,
     readAt: Date.now(),
-  }));
+  })),
+);
 
 type Status = z.infer<typeof statusSchema>;
 

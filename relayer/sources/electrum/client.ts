@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import { printable } from "../../common/text.ts";
 import { SourceError } from "../errors.ts";
 import { parseReply } from "../replies.ts";
@@ -24,7 +24,7 @@ export class ElectrumClient {
     this.#options = options;
   }
 
-  async call<T>(method: string, params: readonly unknown[], schema: z.ZodType<T>): Promise<T> {
+  async call<T>(method: string, params: readonly unknown[], schema: z.ZodMiniType<T>): Promise<T> {
     const attempt = async (): Promise<unknown> => (await this.#connect()).call(method, params);
     const result = await attempt().catch((error: Error) => (isDropped(error) ? attempt() : Promise.reject(error)));
     return parseReply(this.#options.name, `reply to ${method}`, schema, result);

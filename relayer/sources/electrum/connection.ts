@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { z } from "zod";
+import * as z from "zod/mini";
 import { printable } from "../../common/text.ts";
 import { checkReply, SCAN_INSTEAD, SourceError, type SourceErrorKind } from "../errors.ts";
 import { hashSchema, parseReply } from "../replies.ts";
@@ -20,17 +20,20 @@ const DAEMON_ERROR = 2;
 const HISTORY_TOO_LARGE = 10_001;
 
 const messageSchema = z.object({
-  id: z.unknown().optional(),
-  method: z.string().optional(),
-  params: z.unknown().optional(),
-  result: z.unknown().optional(),
-  error: z
-    .union([
+  id: z.optional(z.unknown()),
+  method: z.optional(z.string()),
+  params: z.optional(z.unknown()),
+  result: z.optional(z.unknown()),
+  error: z.nullish(
+    z.union([
       z.object({ code: z.number(), message: z.string() }),
       // Blockstream's electrs.
-      z.string().transform((message) => ({ code: BAD_REQUEST, message })),
-    ])
-    .nullish(),
+      z.pipe(
+        z.string(),
+        z.transform((message) => ({ code: BAD_REQUEST, message })),
+      ),
+    ]),
+  ),
 });
 
 const announcementSchema = z.tuple([hashSchema, statusSchema]);

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import { mapPooled } from "../../common/pool.ts";
 import { asSourceError, isSourceError, SCAN_INSTEAD, SourceError } from "../errors.ts";
 import type { HistoryQuery, ScriptHistory } from "../source.ts";
@@ -12,7 +12,7 @@ export const PIPELINE_WIDTH = 100;
 /** Each may have cost a whole time limit. */
 const MAX_DISRUPTIONS = 3;
 
-const firstUseSchema = z.object({ height: z.int32().optional(), block_height: z.int32().optional() }).nullable();
+const firstUseSchema = z.nullable(z.object({ height: z.optional(z.int32()), block_height: z.optional(z.int32()) }));
 
 interface Task extends HistoryQuery {
   hash: string;
@@ -130,7 +130,7 @@ export class HistoryReader {
     return (use?.height ?? use?.block_height ?? 0) > 0;
   }
 
-  #call<T>(task: Task, method: string, schema: z.ZodType<T>): Promise<T> {
+  #call<T>(task: Task, method: string, schema: z.ZodMiniType<T>): Promise<T> {
     task.lastCall = ++this.#calls;
     return this.#client.call(`blockchain.scripthash.${method}`, [task.hash], schema);
   }

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { z } from "zod";
+import * as z from "zod/mini";
 import { hashSchema, listSchema } from "../replies.ts";
 
 const MAX_HISTORY_LENGTH = 200_000;
@@ -12,7 +12,10 @@ export type History = z.infer<typeof historySchema>;
 /** The protocol's `null`: the status of a script that has no history. */
 export const NO_HISTORY = "none";
 
-export const statusSchema = hashSchema.nullable().transform((status): string => status ?? NO_HISTORY);
+export const statusSchema = z.pipe(
+  z.nullable(hashSchema),
+  z.transform((status): string => status ?? NO_HISTORY),
+);
 
 export function scriptHash(script: Uint8Array): string {
   return createHash("sha256").update(script).digest().reverse().toString("hex");

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import { ZERO_HASH } from "../../bitcoin/hash.ts";
 import { encodeHeader, headerHash } from "../../bitcoin/header.ts";
 import type { BlockRef, Hash } from "../../bitcoin/types.ts";
@@ -16,7 +16,7 @@ const blockSchema = z.object({
   height: heightSchema,
   // Signed on some servers, unsigned on others.
   version: z.union([z.int32(), z.uint32()]),
-  previousblockhash: hashSchema.nullish(),
+  previousblockhash: z.nullish(hashSchema),
   merkle_root: hashSchema,
   timestamp: z.uint32(),
   bits: z.uint32(),
@@ -30,14 +30,15 @@ export interface Placement {
 }
 
 /** `undefined` for a transaction that is in no block. */
-export const statusSchema = z
-  .discriminatedUnion("confirmed", [
-    z.object({ confirmed: z.literal(true), block_height: z.int32(), block_hash: hashSchema.nullish() }),
+export const statusSchema = z.pipe(
+  z.discriminatedUnion("confirmed", [
+    z.object({ confirmed: z.literal(true), block_height: z.int32(), block_hash: z.nullish(hashSchema) }),
     z.object({ confirmed: z.literal(false) }),
-  ])
-  .transform((status): Placement | undefined =>
+  ]),
+  z.transform((status): Placement | undefined =>
     status.confirmed ? { height: status.block_height, blockHash: status.block_hash ?? undefined } : undefined,
-  );
+  ),
+);
 
 /** Consecutive blocks, newest first. Never empty. */
 type BlockPage = (BlockRef & { header: Uint8Array })[];
@@ -98,12 +99,12 @@ export class EsploraApi {
     });
   }
 
-  async json<T>(path: string, schema: z.ZodType<T>, what: string, maxBytes?: number): Promise<T | undefined> {
+  async json<T>(path: string, schema: z.ZodMiniType<T>, what: string, maxBytes?: number): Promise<T | undefined> {
     const reply = await this.get(path, maxBytes);
     return reply && parseReply(this.#name, what, schema, this.#http.json(reply));
   }
 
-  async text<T>(path: string, schema: z.ZodType<T>, what: string, maxBytes?: number): Promise<T | undefined> {
+  async text<T>(path: string, schema: z.ZodMiniType<T>, what: string, maxBytes?: number): Promise<T | undefined> {
     const reply = await this.get(path, maxBytes);
     return reply && parseReply(this.#name, what, schema, new TextDecoder().decode(reply.body).trim());
   }

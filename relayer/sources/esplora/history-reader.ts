@@ -1,5 +1,5 @@
-import { createHash } from "node:crypto";
-import { z } from "zod";
+import { sha256 } from "bitcoinjs-lib/src/crypto";
+import * as z from "zod/mini";
 import { toBareHex } from "../../bitcoin/bytes.ts";
 import type { Hash } from "../../bitcoin/types.ts";
 import { mapPooled } from "../../common/pool.ts";
@@ -76,7 +76,7 @@ export class HistoryReader {
   /** Newest first, and each transaction once. */
   async *#pages(script: Uint8Array): AsyncGenerator<Page> {
     // Unlike Electrum's, this script hash is not reversed.
-    const route = `/scripthash/${createHash("sha256").update(script).digest("hex")}/txs`;
+    const route = `/scripthash/${toBareHex(sha256(script))}/txs`;
     const seen = new Set<Hash>();
     for (let page: Page = []; (page = await this.#nextPage(route, page.at(-1)?.txid, seen)).length > 0;) {
       for (const { txid } of page) seen.add(txid);

@@ -81,6 +81,8 @@ export async function startHttpStandIn(
     const url = new URL(request.url!, "http://127.0.0.1");
     const honest = () => route(url, body, request);
     chain.requests.push(request.url!);
+    // As public Esplora servers do. No stand-in answers a preflight.
+    response.setHeader("access-control-allow-origin", "*");
 
     if (chain.fault === "hangup") request.socket.destroy();
     else if (chain.fault === "flood") flood(response);
