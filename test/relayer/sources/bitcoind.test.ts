@@ -116,11 +116,14 @@ describe("the bitcoind source", () => {
       expect(error.message).to.equal(`the cookie could belong to any of ${mine.url}, ${other.url}`);
     });
 
-    // Root may read any file.
-    (process.getuid?.() ? it : it.skip)("names its permissions when this user may not read it", async () => {
+    it("names its permissions when this user may not read it", async () => {
       await writeFile(cookieFile, "__cookie__:first", { mode: 0 });
       const source = await open((await startNode()).url, { cookieFile });
-      const { hint } = await expectRefusal(source.getTip(), "unauthorized", "permission denied");
+      // Root may read any file, so it gives that up for the moment.
+      const isRoot = process.geteuid?.() === 0;
+      if (isRoot) process.seteuid("nobody");
+      const refusal = expectRefusal(source.getTip(), "unauthorized", "permission denied");
+      const { hint } = await refusal.finally(() => isRoot && process.seteuid(0));
       expect(hint).to.include("rpccookieperms=group");
     });
 
