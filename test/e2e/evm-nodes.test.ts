@@ -37,8 +37,11 @@ for (const row of NODES) {
         "reverted",
       ).to.deep.equal([]);
       if (!job.node.met["charged the limit"]) return;
-      for (const { gas, gasUsed } of sent)
-        expect(Number(gas) / Number(gasUsed), "gas named to gas needed").to.be.below(1.5);
+      for (const { gas, gasUsed, input } of sent)
+        expect(
+          Number(gas) / Number(gasUsed),
+          `${gas} gas named for ${input.slice(0, 10)}, to ${gasUsed} needed`,
+        ).to.be.below(1.5);
     }
 
     /** Runs a command that sends, and holds what it reports against the wallet's balance and the chain. */

@@ -86,6 +86,7 @@ export const NODES: NodeRow[] = [
   profile("load balancer", "full", { behind: 300, splits: true, pauseMs: LATE_MS, meets: ["late node"] }),
   profile("provider", "lite", { meets: ["already known", "dropped connection", "rate limit"] }),
   profile("alchemy", "lite", { meets: ["log range"] }),
+  profile("sei", "full"),
   profile("op stack", "full", { meets: ["data fee"] }),
   profile("inflated gas", "lite", { flags: ["--target-gas", "10000000"], meets: ["inflated gas"] }),
   profile("arbitrum", "lite", { behind: 1300, splits: true }),

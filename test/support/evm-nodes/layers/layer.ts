@@ -1,13 +1,15 @@
 import { type Hex, keccak256, parseTransaction, size, toHex } from "viem";
 
+type Json = ReturnType<typeof JSON.parse>;
+
 /** Gives a call's result, or throws an `RpcRefusal`. */
-export type Ask = (method: string, ...params: unknown[]) => Promise<any>;
+export type Ask = (method: string, ...params: unknown[]) => Promise<Json>;
 
 export interface LayerCall {
   method: string;
-  params: any[];
+  params: Json[];
   /** Passes the call on as it is. */
-  pass(): Promise<any>;
+  pass(): Promise<Json>;
   /** Asks the layers below, and so the node. */
   ask: Ask;
   /** Notes that the layer's quirk has just shown, so that a test can be sure that it was met. */
