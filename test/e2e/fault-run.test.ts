@@ -16,7 +16,9 @@ describe(`the fault run, with seed ${SEED}`, () => {
       expect(result.deliveries, result.history.join("; ")).to.deep.equal(Array(2 * result.history.length).fill(1));
       expect(Number(result.highestOffer)).to.be.within(1, Number(parseGwei(String(FEE_CEILING_GWEI))));
       expect(result.exitCodes, "exit codes after SIGTERM").to.deep.equal([0, 0]);
-      expect(result.log).not.to.include("parked a payment");
+      expect(result.met).to.include.keys("late node", "never mined");
+      const parked = result.log.split("\n").filter((line) => line.includes("parked a payment"));
+      expect([...new Set(parked.map((line) => JSON.parse(line).txid))]).to.have.members(result.shunned);
       for (const line of result.log.trimEnd().split("\n")) expect(line).to.match(/^\{"level":.*\}$/);
       for (const secret of result.secrets) expect(result.log).not.to.include(secret);
     });

@@ -12,6 +12,10 @@ import { openStore, type Store } from "../../../relayer/service/store/open.ts";
 import { openSource } from "../../../relayer/sources/open.ts";
 import { startAnvil } from "../../../relayer/testing/anvil.ts";
 import { spawnCli } from "../cli.ts";
+import { withoutMethods } from "../evm-nodes/layers/admission.ts";
+import { loadBalancer } from "../evm-nodes/layers/history.ts";
+import type { Layer } from "../evm-nodes/layers/layer.ts";
+import { stubbornPool } from "../evm-nodes/layers/pool.ts";
 import { startRegtestNode } from "../regtest-node.ts";
 import { type Fault, startRpcProxy } from "./rpc-proxy.ts";
 import { placeTarget, timesDelivered } from "./targets.ts";
@@ -26,6 +30,8 @@ const FAULT_BLOCKS = 8;
 const TICK_MS = 20;
 const PATIENCE_MS = 30_000;
 const SETTLE_MS = 180_000;
+/** No block builder takes a transaction with these bytes in it. */
+const SHUNNED = Buffer.from("no builder takes this");
 
 const GARBAGE: Fault[] = [
   { result: "banana" },
@@ -77,7 +83,13 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
   defer(anvil.stop);
   const bitcoin = await startRegtestNode({ blocks: 140, txindex: false });
   defer(bitcoin.close);
-  const [evmProxy, bitcoinProxy] = await Promise.all([startRpcProxy(anvil.url), startRpcProxy(bitcoin.url)]);
+  let lagging: Layer | undefined;
+  const layers: Layer[] = [
+    withoutMethods("hardhat_metadata"),
+    stubbornPool({ neverMined: ({ data }) => data?.includes(SHUNNED.toString("hex")) ?? false }),
+    (call) => lagging?.(call) ?? call.pass(),
+  ];
+  const [evmProxy, bitcoinProxy] = await Promise.all([startRpcProxy(anvil.url, layers), startRpcProxy(bitcoin.url)]);
   defer(() => Promise.all([evmProxy.down(), bitcoinProxy.down()]));
   const folder = mkdtempSync(join(tmpdir(), "btc-relay-"));
   defer(() => rmSync(folder, { recursive: true }));
@@ -152,6 +164,8 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
   // ---- The chains
 
   const paid: { txid: string; target: Address }[] = [];
+  /** Payments that cannot be delivered. */
+  const shunned: string[] = [];
   async function pay() {
     for (const { address, target } of watches) paid.push({ txid: await bitcoin.pay(address, 1000), target });
     await bitcoin.mine(CONFIRMATIONS);
@@ -244,6 +258,18 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
       await pass(FAULT_BLOCKS, FEE_CEILING_GWEI / 4);
       await pass(FAULT_BLOCKS / 2, FEE_CEILING_GWEI * 5);
     },
+    async "one EVM node of two lags"() {
+      lagging = loadBalancer(FAULT_BLOCKS * BLOCK_MS);
+      await passUntil(isDelivering);
+      await pass(2 * FAULT_BLOCKS);
+      lagging = undefined;
+    },
+    async "a transaction is never mined"() {
+      const held = evmProxy.met["never mined"];
+      shunned.push(await bitcoin.pay(watches[0].address, 1000, { data: SHUNNED }));
+      await bitcoin.mine(CONFIRMATIONS);
+      await passUntil(() => evmProxy.met["never mined"] !== held);
+    },
     "replies hang": () => whileFlaky(HANGS),
     "replies are garbage": () => whileFlaky(GARBAGE),
   };
@@ -263,7 +289,9 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
   const sourceTip = await bitcoin.mine(CONFIRMATIONS);
   const isSettled = async () =>
     (await readTip(evm, relay)).hash === sourceTip.hash &&
-    relayers.every((relayer) => relayer.payments().every(({ final }) => final)) &&
+    relayers.every((relayer) =>
+      relayer.payments().every(({ txid, status, final }) => (shunned.includes(txid) ? status === "parked" : final)),
+    ) &&
     relayers[0].payments().some(({ txid }) => txid === paid.at(-1)!.txid);
   const settle = async () => ownExits.length > 0 || (await pass(1), await evm.mine({ blocks: 2 }), isSettled());
   await until("all is delivered and final", settle, SETTLE_MS).catch((error) => {
@@ -282,6 +310,8 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
     sourceTip,
     relayTip: await readTip(evm, relay),
     deliveries: await Promise.all(paid.map(({ txid, target }) => timesDelivered(evm, target, txid))),
+    shunned,
+    met: evmProxy.met,
     highestOffer,
     ownExits,
     exitCodes: exits.map(({ code }) => code),
