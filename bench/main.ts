@@ -14,6 +14,7 @@ const PARTS = [
   "startup",
   "sync-memory",
   "idle-round",
+  "payments",
   "service",
   "watches",
 ];

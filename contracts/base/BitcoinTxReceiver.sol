@@ -17,6 +17,8 @@ import {BitcoinTx, Transaction} from "../libraries/BitcoinTx.sol";
 ///   script, or have the transaction name the chain and the contract in an `OP_RETURN`.
 /// - It had the relay's `requiredConfirmations`, which its deployer chose. A deeper reorg undoes the payment, but not
 ///   what you did for it. To choose the depth or learn the height, call `verifyTx` yourself.
+/// - It may be a coinbase, whose outputs cannot be spent for 100 blocks, and which no reorg puts back into the chain.
+///   Revert if `isCoinbase()`, unless `coinbaseHeight()` is that deep. The relayer tries again once it is.
 abstract contract BitcoinTxReceiver is IBitcoinTxProcessor {
     /// @notice The only caller that `processTransaction` accepts.
     IBtcRelay public immutable relay;

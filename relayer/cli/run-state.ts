@@ -1,6 +1,6 @@
 // Headers need no record, so a relayer that sends only those leaves no file behind. It takes the state file up later,
 // if a SIGHUP or `watch add` gives it something to watch.
-import { statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import type { Logger } from "pino";
 import type { Address } from "viem";
 import { messageOf } from "../common/text.ts";
@@ -15,7 +15,7 @@ export interface RunState {
   /** The store, if it is open. */
   current(): Store | undefined;
   /** Ties the store to the relay and the wallet, now or when it is opened. It comes before `open` and `find`. */
-  bind(relay: RelayIdentity, wallet: Address): void;
+  bind(relay: RelayIdentity, wallet: Address): Promise<void>;
   /** Opens the store, or makes it. */
   open(): Promise<Store>;
   /** The store if it is open, or if `watch add` has put watches in it and no other relayer has it. */
@@ -47,12 +47,13 @@ export async function openRunState(context: Context, logger: Logger, isNeeded: b
 
   const open = async (): Promise<Store> => store ?? (opening ??= openAndTie().finally(() => (opening = undefined)));
 
-  function bind(relay: RelayIdentity, wallet: Address): void {
+  async function bind(relay: RelayIdentity, wallet: Address): Promise<void> {
     tie = (found) => {
       found.bind(relay);
       writeWallet(found.db, wallet);
     };
     if (store !== undefined) tie(store);
+    else if (isNeeded) await open();
   }
 
   async function hasWatches(): Promise<boolean> {
@@ -78,7 +79,8 @@ export async function openRunState(context: Context, logger: Logger, isNeeded: b
     return undefined;
   }
 
-  if (isNeeded) await open();
+  // A new one is made by `bind`, so that a start that fails leaves no file.
+  if (isNeeded && existsSync(path)) await open();
   return { current: () => store, bind, open, find };
 }
 

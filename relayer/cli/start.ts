@@ -5,7 +5,7 @@ import { sleep } from "../common/retry.ts";
 import { EvmError, RelayNotFoundError } from "../evm/errors.ts";
 import { RequestsNotFoundError } from "../evm/requests/get-requests-info.ts";
 import { suggestsWrongUrl } from "../evm/node/errors.ts";
-import { StateFileError } from "../service/store/errors.ts";
+import { LockedError, StateFileError } from "../service/store/errors.ts";
 import { isSourceError } from "../sources/errors.ts";
 
 const DOUBT_TRIES = 3;
@@ -35,7 +35,7 @@ export async function connectPatiently<Result>(
 }
 
 function isMistake(error: unknown): boolean {
-  const kinds = [UsageError, StateFileError, FileError];
+  const kinds = [UsageError, StateFileError, LockedError, FileError];
   return kinds.some((kind) => error instanceof kind) || isSourceError(error, "wrong-network", "unauthorized");
 }
 

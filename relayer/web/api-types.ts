@@ -160,6 +160,8 @@ export interface PaymentJson {
 }
 
 export interface PaymentsJson {
+  /** `false` where no relayer keeps payments, as under `serve`. */
+  tracked: boolean;
   payments: PaymentJson[];
   /** The `before` of the next page, if there is one. */
   next: string | null;

@@ -13,7 +13,9 @@ describe(`the fault run, with seed ${SEED}`, () => {
 
       expect(result.ownExits, "relayers that ended by themselves").to.deep.equal([]);
       expect(result.relayTip).to.include(result.sourceTip);
-      expect(result.deliveries, result.history.join("; ")).to.deep.equal(Array(2 * result.history.length).fill(1));
+      expect(result.deliveries, result.history.join("; ")).to.deep.equal(Array(3 + 4 * result.history.length).fill(1));
+      expect(result.wasKilledMigrating, "killed during the migration").to.equal(true);
+      expect(result.largestBatch).to.be.above(1);
       expect(Number(result.highestOffer)).to.be.within(1, Number(parseGwei(String(FEE_CEILING_GWEI))));
       expect(result.exitCodes, "exit codes after SIGTERM").to.deep.equal([0, 0]);
       expect(result.met).to.include.keys("late node", "never mined");

@@ -67,7 +67,7 @@ export async function run(context: Context): Promise<void> {
     if (requests) requireSameRelay(requests, relay.address);
     await introduceSource(source, relay);
     // Last, so that a start with the wrong relay does not tie a new file to it.
-    state.bind(await identify(client, relay), client.account.address);
+    await state.bind(await identify(client, relay), client.account.address);
     return { relay, source, requests };
   };
   const onOutage = (error: unknown, failures: number): number => {

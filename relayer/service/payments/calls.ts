@@ -1,5 +1,5 @@
 // The calls that deliver payments, and the gas that they name.
-import { encodeFunctionData, type Hex, size } from "viem";
+import { encodeFunctionData, type Hex, hexToBytes, size } from "viem";
 import { isContractError } from "../../evm/errors.ts";
 import { relayAbi } from "../../evm/generated/IBtcRelay.ts";
 import { type ChainLimits, gasLimitFor, minGas, tightGasLimit } from "../../evm/node/limits.ts";
@@ -74,7 +74,8 @@ export async function batchCall(
   if (limits.chargesLimit) {
     // The limit must hold the whole of each target's gas when its turn comes, used or not.
     for (const [i, delivery] of batch.deliveries.entries()) {
-      const need = await estimateGas(client, { to: relay.address, data: encodeSingle(parcels[i]!) });
+      const data = encodeSingle(parcels[i]!);
+      const need = (await estimateGas(client, { to: relay.address, data })) - leastDataGas(data);
       delivery.gas = minGas(tightGasLimit(need), delivery.gas);
     }
   }
@@ -82,6 +83,11 @@ export async function batchCall(
   const maxGas = minGas(limits.maxGas, MAX_BATCH_GAS);
   const estimate = await estimateGas(client, { to: relay.address, data, gas: maxGas });
   return { to: relay.address, data, gas: gasLimitFor({ ...limits, maxGas }, estimate, estimate / 8n) };
+}
+
+/** What a transaction pays for its data before any code runs, and so no target needs. No chain charges less. */
+function leastDataGas(data: Hex): bigint {
+  return BigInt(hexToBytes(data).reduce((gas, byte) => gas + (byte === 0 ? 4 : 16), 0));
 }
 
 function batchGasOf({ batchGas }: ChainLimits): bigint {

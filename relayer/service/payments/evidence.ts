@@ -2,7 +2,7 @@
 import { isAddressEqual, type TransactionReceipt } from "viem";
 import { findReceipt } from "../../evm/node/reads.ts";
 import type { Budget } from "./budget.ts";
-import { applyAll, groupBy, type PaymentsContext, retryAt } from "./context.ts";
+import { applyAll, groupBy, type PaymentsContext } from "./context.ts";
 import { counts, type Delivery, isInFlight, isOwn, type Payment } from "./payment.ts";
 import { readDeliveries } from "./relayed.ts";
 import type { Search } from "./search.ts";
@@ -58,7 +58,7 @@ export function createEvidence(context: PaymentsContext, search: Search, budget:
             if (finding.type === "delivered") store.payments.apply(payment, finding);
             if (finding.type !== "pruned") continue;
             const reason = `it may have been delivered before EVM block ${finding.oldest}, the oldest that the node keeps; a retry sends it all the same`;
-            store.payments.apply(payment, { type: "failed", reason, until: retryAt(context, 1), maxAttempts: 0 });
+            store.payments.apply(payment, { type: "unverifiable", reason });
           }
         });
       }

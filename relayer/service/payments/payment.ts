@@ -64,6 +64,8 @@ export interface Payment extends PaymentKey {
 
   /** No EVM block below this one holds a delivery that counts. */
   searchFrom?: number | undefined;
+  /** It has been parked for blocks that the node has pruned, so a retry goes ahead without them. */
+  unverifiable?: true | undefined;
   sent?: Sent | undefined;
   delivery?: Delivery | undefined;
   /** No reorg of the EVM chain can undo `delivery` any more. */
@@ -88,6 +90,8 @@ export type PaymentEvent =
   | { type: "too-early"; reason: string; height: number }
   | { type: "failed"; reason: string; until: number; maxAttempts: number }
   // From the EVM chain.
+  /** An earlier delivery may lie in blocks that the node no longer has. */
+  | { type: "unverifiable"; reason: string }
   | { type: "delivered"; delivery: Delivery }
   | { type: "finalized" }
   | { type: "undone" }
@@ -141,6 +145,10 @@ export function advance(payment: Payment, event: PaymentEvent): Payment {
       return { ...payment, status: next, attempts, error: event.reason, notBefore: event.until };
     }
 
+    case "unverifiable": {
+      const parked = { status: "parked", attempts: payment.attempts + 1, error: event.reason } as const;
+      return isOpen ? { ...payment, ...parked, unverifiable: true } : payment;
+    }
     case "delivered":
       return payment.final ? payment : deliver(payment, event.delivery);
     case "finalized":

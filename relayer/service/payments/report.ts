@@ -17,8 +17,8 @@ export function reportChange({ logger, monitor }: PaymentsContext, { before, aft
     logger.info({ ...named, transactionHash: delivery.transactionHash }, message);
   }
 
-  if (event.type === "failed") {
-    metrics.errors.inc({ source: "target" });
+  if (event.type === "failed" || event.type === "unverifiable") {
+    metrics.errors.inc({ source: event.type === "failed" ? "target" : "evm" });
     const fields = { ...named, attempts, reason: event.reason };
     const hint = `Fix the cause, then run: btc-relay retry ${txid}. Or close it: btc-relay dismiss ${txid}`;
     if (status === "parked") logger.error({ ...fields, hint }, "parked a payment");

@@ -65,6 +65,7 @@ export function createSearch(context: PaymentsContext, receivers: Receivers): Se
       pass.skipped.add(payment);
       return true;
     }
+    if (payment.unverifiable) return true;
     const start = mayAskRelay ? await startOf(pass, payment) : undefined;
     if (start !== undefined && !start.pruned && start.number >= oldest) return true;
     pass.progress.set(payment, oldest);

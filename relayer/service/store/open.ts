@@ -43,7 +43,7 @@ export interface Store {
 /** How long a command waits for another process to finish creating the store. */
 const CREATION_WAIT_MS = 60_000;
 /** How long a relayer waits for the lock, which a command may hold for a moment. */
-const LOCK_WAIT_MS = 500;
+const LOCK_WAIT_MS = 1_000;
 const HOLDER = "store.relayer";
 const holderFormat = { version: 1, schema: z.object({ pid: z.int(), host: z.string(), token: z.string() }) };
 
@@ -64,9 +64,9 @@ export async function openStore(name: string, access: StoreAccess): Promise<Stor
     mkdirSync(dirname(path), { recursive: true });
     lock = access === "relayer" ? await lockForRelayer(path) : await lockToCreate(path);
     const original = kindOfFile(path) === "sqlite" ? undefined : await createStore(path);
+    if (access === "edit") lock?.release();
     await checkStore(path, access === "relayer");
     db = await connectToWrite(path, access === "relayer");
-    if (access === "edit") lock?.release();
     return storeOf(db, original, lock);
   } catch (error) {
     db?.close();
@@ -101,11 +101,13 @@ async function connectToRead(path: string): Promise<Database> {
 }
 
 async function lockForRelayer(path: string): Promise<Lock> {
-  for (const startedAt = Date.now(); ; await sleep(50)) {
+  const startedAt = Date.now();
+  for (let deadline = startedAt + LOCK_WAIT_MS; ; await sleep(50)) {
     const lock = await tryLock(path);
     if (lock !== undefined) return lock;
-    if (Date.now() - startedAt > (kindOfFile(path) === "sqlite" ? LOCK_WAIT_MS : CREATION_WAIT_MS))
-      throw await inUse(path);
+    const isBeingMade = kindOfFile(path) !== "sqlite" && Date.now() < startedAt + CREATION_WAIT_MS;
+    if (isBeingMade) deadline = Date.now() + LOCK_WAIT_MS;
+    else if (Date.now() > deadline) throw await inUse(path);
   }
 }
 

@@ -33,6 +33,7 @@ const paymentSchema: z.ZodType<Payment> = z.strictObject({
   notBefore: z.number().optional(),
   notBeforeHeight: count.optional(),
   searchFrom: count.optional(),
+  unverifiable: z.literal(true).optional(),
   sent: sentSchema.optional(),
   delivery: z
     .object({

@@ -1,4 +1,4 @@
-import type { Address } from "viem";
+import { type Address, getAddress } from "viem";
 import type { BlockRef, Hash } from "../../bitcoin/types.ts";
 import {
   advance,
@@ -109,7 +109,10 @@ export function createPaymentStore(db: Database): PaymentStore {
   return {
     get,
     apply,
-    found: (sighting) => void apply(sighting, { ...sighting, type: "found" }),
+    found(sighting) {
+      const event = { ...sighting, type: "found", target: getAddress(sighting.target) } as const;
+      apply(event, event);
+    },
     onChange: (listener) => void listeners.push(listener),
 
     blocksFrom: (height) =>
@@ -145,7 +148,11 @@ export function createPaymentStore(db: Database): PaymentStore {
       // The plus keeps SQLite from preferring the index of statuses to that of txids.
       if (status !== undefined) conditions.push([txid === undefined ? "status = ?" : "+status = ?", status]);
       if (before !== undefined) {
-        conditions.push(["id < (SELECT id FROM payments WHERE txid = ? AND target = ?)", before.txid, before.target]);
+        conditions.push([
+          "id < (SELECT id FROM payments WHERE txid = ? AND target = ?)",
+          before.txid,
+          getAddress(before.target),
+        ]);
       }
       const where = conditions.map(([sql]) => sql).join(" AND ");
       return select(`WHERE ${where} ORDER BY id DESC LIMIT ?`, [...conditions.flatMap(([, ...it]) => it), limit]);

@@ -44,15 +44,16 @@ export function createPaymentsApi(records: () => PaymentRecords | undefined, cle
     const page = found.list({ status: readStatus(status, found), before: readCursor(before), limit: PAGE_SIZE + 1 });
     const last = page.length > PAGE_SIZE ? page[PAGE_SIZE - 1] : undefined;
     const next = last ? `${last.txid}-${last.target}` : null;
-    return c.json({ payments: cleaned(page.slice(0, PAGE_SIZE)), next } satisfies PaymentsJson);
+    return c.json({ tracked: true, payments: cleaned(page.slice(0, PAGE_SIZE)), next } satisfies PaymentsJson);
   });
 
   api.get("/:txid", (c) => {
     const typed = c.req.param("txid");
     const txid = findHash(typed);
     if (txid === undefined) throw new UsageError(`"${printable(typed, 80)}" is not a transaction id of 64 hex digits`);
-    const payments = records()?.list({ txid: parseHash(txid), limit: MAX_TARGETS }) ?? [];
-    return c.json({ payments: cleaned(payments), next: null } satisfies PaymentsJson);
+    const found = records();
+    const payments = found?.list({ txid: parseHash(txid), limit: MAX_TARGETS }) ?? [];
+    return c.json({ tracked: found !== undefined, payments: cleaned(payments), next: null } satisfies PaymentsJson);
   });
   return api;
 }

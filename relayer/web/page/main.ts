@@ -2,6 +2,7 @@ import { type Child, fill, h } from "./dom.ts";
 import { notice } from "./parts/notice.ts";
 import { parseRoute, type Route } from "./routes.ts";
 import { headerView } from "./views/header.ts";
+import { paymentsView } from "./views/payments.ts";
 import { statusView } from "./views/status.ts";
 import { transactionView } from "./views/transaction.ts";
 
@@ -15,6 +16,7 @@ const VIEWS = new Map<string, View>([
   ["status", { title: "Status", draw: statusView }],
   ["tx", { title: "Check a transaction", draw: transactionView }],
   ["header", { title: "Look up a header", draw: headerView }],
+  ["payments", { title: "Payments", draw: paymentsView }],
 ]);
 
 const NO_VIEW: View = {

@@ -1,22 +1,24 @@
 import { createHash } from "node:crypto";
-import { mkdtempSync, rmSync } from "node:fs";
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { type Address, type Hex, parseGwei, parseTransaction } from "viem";
 import { scriptToAddress } from "../../../relayer/bitcoin/address.ts";
 import { sleep } from "../../../relayer/common/retry.ts";
 import { deployRelay } from "../../../relayer/evm/actions/deploy-relay.ts";
+import { relayAbi } from "../../../relayer/evm/generated/IBtcRelay.ts";
 import type { RelayKind } from "../../../relayer/evm/relay/get-relay-info.ts";
 import { readTip } from "../../../relayer/evm/relay/read-relay.ts";
 import { openStore, type Store } from "../../../relayer/service/store/open.ts";
 import { openSource } from "../../../relayer/sources/open.ts";
 import { startAnvil } from "../../../relayer/testing/anvil.ts";
-import { spawnCli } from "../cli.ts";
+import { runCli, spawnCli } from "../cli.ts";
 import { withoutMethods } from "../evm-nodes/layers/admission.ts";
 import { loadBalancer } from "../evm-nodes/layers/history.ts";
 import type { Layer } from "../evm-nodes/layers/layer.ts";
 import { stubbornPool } from "../evm-nodes/layers/pool.ts";
 import { startRegtestNode } from "../regtest-node.ts";
+import { leaveFirstReleaseState } from "./first-release-state.ts";
 import { type Fault, startRpcProxy } from "./rpc-proxy.ts";
 import { placeTarget, timesDelivered } from "./targets.ts";
 import { until } from "./wait.ts";
@@ -48,6 +50,8 @@ const GARBAGE: Fault[] = [
 ];
 const HANGS: Fault[] = [{ break: "hang" }, { break: "hang", forward: true }];
 
+const addressOf = (n: number) => scriptToAddress(Buffer.from(`0014${String(n).padStart(40, "0")}`, "hex"), "regtest")!;
+
 function seeded(seed: string) {
   let count = 0;
   const random = () => createHash("sha256").update(`${seed} ${count++}`).digest().readUInt32BE() / 2 ** 32;
@@ -65,7 +69,7 @@ function seeded(seed: string) {
  * the seed fixes. Then the faults end, and the result is read from the two chains.
  *
  * Both relayers watch an address whose target refuses a repeat. The first alone also watches one whose target does
- * not, and so counts every mistake.
+ * not, and so counts every mistake. It starts on a state file of the first release, and is killed as it migrates that.
  */
 export async function faultRun(kind: RelayKind, seed: string, laps: number) {
   const cleanUps: (() => unknown)[] = [];
@@ -81,7 +85,7 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
   const noise = seeded(`${seed} ${kind} noise`);
   const anvil = await startAnvil();
   defer(anvil.stop);
-  const bitcoin = await startRegtestNode({ blocks: 140, txindex: false });
+  const bitcoin = await startRegtestNode({ blocks: 140 + 50 * laps, txindex: false });
   defer(bitcoin.close);
   let lagging: Layer | undefined;
   const layers: Layer[] = [
@@ -96,13 +100,18 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
 
   const evm = anvil.client;
   const source = await openSource(bitcoin.url);
-  const relay = await deployRelay(evm, { source, kind, height: 130, confirmations: CONFIRMATIONS });
-  await source.close();
+  const start = (await bitcoin.tip()).height - 10;
+  const relay = await deployRelay(evm, { source, kind, height: start, confirmations: CONFIRMATIONS });
   const watch = async (byte: number, code: "counting" | "once") => ({
-    address: scriptToAddress(Uint8Array.of(0, 20, ...Array(20).fill(byte)), "regtest")!,
+    address: addressOf(byte),
     target: await placeTarget(evm, code),
   });
   const watches = [await watch(1, "once"), await watch(2, "counting")];
+  const paid: { txid: string; target: Address }[] = [];
+  const firstRelease = await leaveFirstReleaseState({ evm, relay, bitcoin, source, start, watch: watches[1] });
+  await source.close();
+  paid.push(...firstRelease.txids.map((txid) => ({ txid, target: watches[1].target })));
+  writeFileSync(join(folder, "0.json"), firstRelease.text);
   await evm.setAutomine(false);
 
   // ---- The proxies
@@ -127,7 +136,7 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
     const args = [
       ...["run", "--rpc", evmProxy.url, "--source", bitcoinProxy.url, "--relay", relay.address, "--state", statePath],
       ...watched.flatMap(({ address, target }) => ["--watch", `${address}=${target}`]),
-      ...["--from", 131, "--poll", 0.1, "--timeout", 1, "--replace-after", 1, "--max-fee", FEE_CEILING_GWEI],
+      ...["--from", start + 1, "--poll", 0.1, "--timeout", 1, "--replace-after", 1, "--max-fee", FEE_CEILING_GWEI],
       ...["--evm-confirmations", EVM_CONFIRMATIONS, "--log-range", 50],
     ];
     let reader: Store | undefined;
@@ -157,18 +166,33 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
       async attach() {
         reader ??= await openStore(statePath, "read");
       },
-      payments: () => reader?.payments.list({ limit: 1_000 }) ?? [],
+      get: (key: { txid: string; target: Address }) => reader?.payments.get(key),
+      /** The newest, which leaves out most of the migrated history. */
+      payments: () => reader?.payments.list({ limit: paid.length + 20 * laps }) ?? [],
     };
   });
 
   // ---- The chains
 
-  const paid: { txid: string; target: Address }[] = [];
   /** Payments that cannot be delivered. */
   const shunned: string[] = [];
+  /** Makes a batch, and pays a new address that the first relayer is told of only afterwards. */
   async function pay() {
-    for (const { address, target } of watches) paid.push({ txid: await bitcoin.pay(address, 1000), target });
+    const late = { address: addressOf(3 + paid.length), target: watches[1].target };
+    for (const { address, target } of [late, ...watches, watches[1]]) {
+      paid.push({ txid: await bitcoin.pay(address, 1000 + paid.length), target });
+    }
     await bitcoin.mine(CONFIRMATIONS);
+    const added = await runCli([
+      "watch",
+      "add",
+      `${late.address}=${late.target}`,
+      "--from",
+      start + 1,
+      "--state",
+      join(folder, "0.json"),
+    ]);
+    if (added.code !== 0) throw new Error(added.stderr);
   }
 
   async function mine(baseFeeGwei = 1) {
@@ -195,7 +219,7 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
   }
 
   /** Whether the newest payment to the target that counts is on its way there. */
-  const isDelivering = () => relayers[0].payments().some(({ txid, sent }) => txid === paid.at(-1)!.txid && sent);
+  const isDelivering = () => Boolean(relayers[0].get(paid.at(-1)!)?.sent);
   const isLevel = async () => (await readTip(evm, relay)).hash === (await bitcoin.tip()).hash;
   const dropPool = () => evm.request({ method: "anvil_dropAllTransactions" } as never);
 
@@ -276,6 +300,13 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
 
   // ---- The run
 
+  const migrating = join(folder, "0.json");
+  const isDrafting = () => existsSync(`${migrating}.v1`) && existsSync(`${migrating}.draft`);
+  await until("the first relayer is migrating its state file", isDrafting, SETTLE_MS);
+  await relayers[0].stop("SIGKILL");
+  const wasKilledMigrating = isDrafting() && readFileSync(migrating, "utf8") === firstRelease.text;
+  await relayers[0].restart();
+
   const history: string[] = [];
   for (let lap = 0; lap < laps; lap++) {
     for (const name of plan.shuffled(Object.keys(faults))) {
@@ -292,7 +323,7 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
     relayers.every((relayer) =>
       relayer.payments().every(({ txid, status, final }) => (shunned.includes(txid) ? status === "parked" : final)),
     ) &&
-    relayers[0].payments().some(({ txid }) => txid === paid.at(-1)!.txid);
+    paid.every(({ txid, target }) => relayers[0].get({ txid, target })?.final);
   const settle = async () => ownExits.length > 0 || (await pass(1), await evm.mine({ blocks: 2 }), isSettled());
   await until("all is delivered and final", settle, SETTLE_MS).catch((error) => {
     const open = relayers.map((relayer) => relayer.payments().filter(({ final }) => !final));
@@ -305,11 +336,18 @@ async function run(kind: RelayKind, seed: string, laps: number, defer: (cleanUp:
   const exits = await Promise.all(relayers.map((relayer) => relayer.stop("SIGTERM")));
   // Whatever is still in the pool gets its chance to do harm.
   await pass(2);
+  const relayed = await evm.getContractEvents({ abi: relayAbi, eventName: "TransactionRelayed", fromBlock: 0n });
   return {
     history,
     sourceTip,
     relayTip: await readTip(evm, relay),
     deliveries: await Promise.all(paid.map(({ txid, target }) => timesDelivered(evm, target, txid))),
+    largestBatch: Math.max(
+      ...Map.groupBy(relayed, (log) => log.transactionHash)
+        .values()
+        .map((it) => it.length),
+    ),
+    wasKilledMigrating,
     shunned,
     met: evmProxy.met,
     highestOffer,

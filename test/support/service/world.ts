@@ -19,6 +19,7 @@ import type { Watch } from "../../../relayer/service/watches/watch.ts";
 import type { Job } from "../../../relayer/service/job.ts";
 import type { Anvil } from "../../../relayer/testing/anvil.ts";
 import { createRegtestChain } from "../../../relayer/testing/regtest-chain.ts";
+import type { Layer } from "../evm-nodes/layers/layer.ts";
 import { startRpcProxy } from "./rpc-proxy.ts";
 import { until } from "./wait.ts";
 
@@ -29,18 +30,23 @@ export interface StartOptions extends GivenSettings {
   watches?: Watch[];
   contracts?: `0x${string}`[];
   jobs?: Job[];
+  /** Make the EVM node behave as another kind. */
+  layers?: Layer[];
   /** Relayers of one name share a key and a state file, as one relayer does over restarts. */
   name?: string;
 }
 
 /** A new relay that wants two confirmations, on a Bitcoin chain in memory, and relayers for it in this process. */
-export async function createWorld(anvil: Anvil, kind: RelayKind = "full") {
+export async function createWorld(anvil: Anvil, kind: RelayKind = "full", deploy = deployRelay) {
   const evm = anvil.client;
-  await evm.request({ method: "anvil_dropAllTransactions" } as never);
-  await evm.setAutomine(true);
+  // EthereumJS has no pool, and always mines at once.
+  await evm.request({ method: "anvil_dropAllTransactions" } as never).then(
+    () => evm.setAutomine(true),
+    () => undefined,
+  );
   const chain = createRegtestChain();
   chain.mine(20);
-  const relay = await deployRelay(evm, { source: chain, kind, height: 20, confirmations: 2 });
+  const relay = await deploy(evm, { source: chain, kind, height: 20, confirmations: 2 });
   const folder = mkdtempSync(join(tmpdir(), "btc-relay-"));
   const keys = new Map<string, `0x${string}`>();
   const cleanUps: (() => Promise<unknown>)[] = [];
@@ -53,9 +59,9 @@ export async function createWorld(anvil: Anvil, kind: RelayKind = "full") {
     return account;
   }
 
-  async function start({ watches, contracts, jobs = [], name = "first", ...given }: StartOptions = {}) {
+  async function start({ watches, contracts, jobs = [], layers, name = "first", ...given }: StartOptions = {}) {
     const account = await accountOf(name);
-    const proxy = await startRpcProxy(anvil.url);
+    const proxy = await startRpcProxy(anvil.url, layers);
     const client = createClient({ account, transport: http(proxy.url, { retryCount: 0 }), cacheTime: 0 });
     const log: Record<string, unknown>[] = [];
     const stream = { write: (line: string) => log.push(JSON.parse(line)) };

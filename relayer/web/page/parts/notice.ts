@@ -41,7 +41,7 @@ export function notice(tone: Tone, title: string, ...body: Child[]): HTMLElement
 }
 
 export function problemNotice(problem: Pick<Problem, "code" | "message" | "hint">, retry?: () => void): HTMLElement {
-  const mild = ["not_found", "unconfirmed", "height_required"].includes(problem.code);
+  const mild = ["not_found", "not_listed", "unconfirmed", "height_required"].includes(problem.code);
   const text = [h("bdi", {}, sentence(problem.message)), problem.hint && ` ${problem.hint}`];
   const element = notice(mild ? "neutral" : "bad", TITLES[problem.code], text);
   element.setAttribute("role", "alert");

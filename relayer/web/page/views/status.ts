@@ -61,6 +61,7 @@ function layOut(content: HTMLElement): (status: StatusJson) => void {
     content,
     h("section", { class: "card hero", "aria-label": "Summary" }, verdict, part(stats, statList)),
     part(({ demo }) => demo, invitation),
+    part(({ listsPayments }) => listsPayments, paymentsLink),
     card("Recent blocks", null, chain),
     h(
       "div",
@@ -101,6 +102,14 @@ function invitation(demo: StatusJson["demo"]): Child {
     { class: "invitation" },
     `This demo replays real blocks from the past. A payment in block ${number(demo.height)} is ready to try.`,
     link,
+  );
+}
+
+function paymentsLink(isListed: boolean | undefined): Child {
+  const link = h("a", { class: "button", href: "#/payments" }, "See payments");
+  return (
+    isListed &&
+    h("p", { class: "invitation" }, "This relayer delivers payments to the addresses that it watches.", link)
   );
 }
 

@@ -5,6 +5,7 @@ import { type Child, fill, h, slot } from "../dom.ts";
 import { bitcoins, count, date, number } from "../format.ts";
 import { card, code, facts, intro, note } from "../parts/card.ts";
 import { copyButton } from "../parts/copy.ts";
+import { deliveries } from "../parts/deliveries.ts";
 import { type Field, field, FieldError, form } from "../parts/form.ts";
 import { merklePicture } from "../parts/merkle-path.ts";
 import { empty, loading, notice, problemNotice } from "../parts/notice.ts";
@@ -72,6 +73,7 @@ export function transactionView({ id, query }: Route, signal: AbortSignal): Chil
     intro("Check a transaction", "Build its proof, and ask the contract for its verdict."),
     search,
     verdict,
+    findHash(id) && deliveries(encodeURIComponent(id), signal),
     result,
   ];
 }
