@@ -15,8 +15,9 @@ interface IBtcRelayBatch {
     error DeliveryGasTooLow(uint256 index, uint256 gas);
 
     /// @notice Submits `newHeaders`, then does `relayTx` for each delivery in turn, each target on its own gas.
-    /// @dev A bad header or a false proof reverts the whole call. So does a gas limit that would starve a target, which
-    /// makes gas estimation safe. A target that fails costs at most its `gas`, and its reply is not copied.
+    /// @dev A bad header or a false proof reverts the whole call. So does a gas limit that would starve a target. A
+    /// target that fails costs at most its `gas`, and its reply is not copied.
+    /// NOTE: An estimate holds only what the targets before the last have used. Add their `gas` if they may use more.
     /// NOTE: A target that returns no number counts as failed, but did not revert: what it did stands.
     /// NOTE: Where a transaction can carry a reservoir of state gas (EIP-8037), a target draws on that besides its
     /// `gas`. Simulate with the gas limit that you will send.

@@ -21,6 +21,14 @@ export function encodeBatch({ newHeaders, deliveries }: Batch): Hex {
 }
 
 /**
+ * The gas to name beyond a batch's estimate. That holds all of the last target's gas, but only what the others used, so
+ * one that burnt more in the block would leave too little for the rest, and revert the call.
+ */
+export function spareForBatch({ deliveries }: Batch, estimate: bigint): bigint {
+  return deliveries.slice(0, -1).reduce((spare, { gas }) => spare + gas, estimate / 4n);
+}
+
+/**
  * Which of the deliveries their targets would take.
  * @param gas At most `MAX_BATCH_GAS`, or a target may pass here that has too little of its own.
  */

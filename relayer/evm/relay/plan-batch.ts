@@ -7,7 +7,7 @@ import { EvmError, isContractError, TargetRevertedError, TransactionTooLargeErro
 import { execute } from "../node/calls.ts";
 import { getChainLimits, minGas } from "../node/limits.ts";
 import { planCall, type PlannedCall } from "../sender/send-call.ts";
-import { type Batch, encodeBatch, MAX_BATCH_GAS, simulateBatch } from "./batch.ts";
+import { type Batch, encodeBatch, MAX_BATCH_GAS, simulateBatch, spareForBatch } from "./batch.ts";
 import { blameTarget } from "./blame-target.ts";
 import type { RelayInfo } from "./get-relay-info.ts";
 
@@ -62,8 +62,9 @@ export async function planDeliveries(client: Client, parameters: PlanDeliveriesP
     }
     if (accepted.length === 0) return { call: undefined, refusals };
 
-    const data = encodeBatch({ newHeaders, deliveries: accepted });
-    return { call: await planCall(client, { to: relay.address, data, maxGas }), refusals };
+    const batch = { newHeaders, deliveries: accepted };
+    const spare = (estimate: bigint): bigint => spareForBatch(batch, estimate);
+    return { call: await planCall(client, { to: relay.address, data: encodeBatch(batch), maxGas, spare }), refusals };
   } catch (cause) {
     // The relays always revert with an error, so a revert without one is a lack of gas.
     if (!isContractError(cause) || (cause.errorName !== "DeliveryGasTooLow" && cause.data !== "0x")) throw cause;

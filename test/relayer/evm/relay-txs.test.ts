@@ -130,6 +130,15 @@ describe("relayTxs", () => {
     expect(Number(gasUsed)).to.be.below(30 * 22_100 + 200_000 + 200_000);
   });
 
+  it("delivers to the last target after others have burnt gas that they did not use in the estimate", async () => {
+    const { relay, source } = await levelRelay(anvil, "lite");
+    const twoFaced = await placeTarget(anvil.client, "twoFaced");
+    const deliveries = await payTo(source, [twoFaced, twoFaced, await counting()]);
+    source.mine(5);
+    const result = await relayTxs(anvil.client, { relay, source, deliveries });
+    expect([deliveredIn(result), await times(deliveries[2])]).to.deep.equal([[false, false, true], 1]);
+  });
+
   it("sends the headers by themselves when they are more than `maxBatch`, or do not fit `maxGas`", async () => {
     for (const [limit, transactions] of [
       [{ maxBatch: 10 }, 3],
