@@ -132,10 +132,14 @@ function batchesOf(random, start: Block, model: Model) {
 
 const verdictOf = (outcome) => (outcome instanceof Revert ? { error: outcome } : { events: outcome.events });
 
+/** Batches of even length go in by the other door. */
+const submit = (relay: Relay, batch: Block[]) =>
+  batch.length % 2 === 0 ? relay.send("relayTxs", headersOf(batch), []) : relay.submit(batch);
+
 /** The lite relay stores no fork: it gets the batch as it is, and then, if that joins a known branch, from an anchor. */
 async function expectLiteAgrees(lite: Relay, batch: Block[], oldTip: Block, joins: boolean, expected) {
   const last = batch.at(-1);
-  const direct = await outcomeOf(lite.submit(batch));
+  const direct = await outcomeOf(submit(lite, batch));
   const extendsTip = batch.some(({ parent }) => parent === oldTip);
   if (extendsTip || !joins || !(direct instanceof Revert)) {
     if (!extendsTip && joins) expect(isOnChain(last, oldTip), "a batch that ends in the ring").to.equal(true);
@@ -197,7 +201,7 @@ async function play(name: string, tree: number): Promise<string[]> {
     verdicts.push(expected.error?.[0] ?? expected.events[0]?.[0] ?? "nothing");
 
     if (!expected.error) expectSame(await full.read("submitHeaders", headersOf(batch)), batch.at(-1).height);
-    expectSame(verdictOf(await outcomeOf(full.submit(batch))), expected, `tree ${tree}, step ${step}`);
+    expectSame(verdictOf(await outcomeOf(submit(full, batch))), expected, `tree ${tree}, step ${step}`);
     await expectLiteAgrees(lite, batch, oldTip, joins, expected);
     if (joins && !start.rules.cheap) expectRelayerAgrees(batch, now, expected);
 
