@@ -1,5 +1,8 @@
 import { expect } from "chai";
 import hre from "hardhat";
+import { HARD_BITS, LATE, mine, startAt } from "../support/contracts/miner.ts";
+import type { Block } from "../support/contracts/model.ts";
+import { deployRelay } from "../support/contracts/relay.ts";
 
 /** EIP-170 and EIP-3860. */
 const MAX_CODE_SIZE = 24_576;
@@ -57,6 +60,18 @@ describe("the shipped bytecode", () => {
       "BtcRelayLite",
       "HeaderRequests",
     ]);
+  });
+
+  it("of BtcRelay fills five slots for two ordinary blocks, and three for each after a late block", async () => {
+    const start = startAt({ height: 101, bits: HARD_BITS });
+    const main = mine(start, [...Array(12).fill({}), LATE, ...Array(12).fill({})]);
+    const relay = await deployRelay("BtcRelay", start);
+    await relay.submit(main.slice(0, 2));
+    const slotsFor = async (blocks: Block[]) => (await relay.submit(blocks)).gasUsed / 22_100;
+
+    expect(await slotsFor(main.slice(2, 12))).to.be.within(25, 29);
+    await relay.submit(main.slice(12, 15));
+    expect(await slotsFor(main.slice(15))).to.be.within(30, 34);
   });
 
   for (const { contractName, bytecode, deployedBytecode, linkReferences } of deployable) {

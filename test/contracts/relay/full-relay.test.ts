@@ -58,18 +58,6 @@ describe("BtcRelay: stored headers", () => {
     await expectStored(relay, [...main, ...fork]);
   });
 
-  it("fills five slots for two ordinary blocks, and three for each after a late block", async () => {
-    const start = startAt({ height: 101, bits: HARD_BITS });
-    const main = mine(start, [...Array(12).fill({}), LATE, ...Array(12).fill({})]);
-    const relay = await deployRelay("BtcRelay", start);
-    await relay.submit(main.slice(0, 2));
-    const slotsFor = async (blocks: Block[]) => (await relay.submit(blocks)).gasUsed / 22_100;
-
-    expect(await slotsFor(main.slice(2, 12))).to.be.within(25, 29);
-    await relay.submit(main.slice(12, 15));
-    expect(await slotsFor(main.slice(15))).to.be.within(30, 34);
-  });
-
   it("knows no block that it was not sent, nor any below the checkpoint", async () => {
     const start = startAt();
     const relay = await deployRelay("BtcRelay", start);

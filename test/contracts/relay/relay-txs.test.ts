@@ -176,7 +176,7 @@ describeBothRelays("relayTxs", (kind) => {
 
     it("keeps the inner deliveries apart from its own", async () => {
       const receiver = await calling("relayTxs", "0x", [delivery(2, filler, 30_000), delivery(3, relay, 30_000)]);
-      const deliveries = [delivery(1, receiver), delivery(3, filler)];
+      const deliveries = [delivery(1, receiver, 3_000_000), delivery(3, filler)];
       expectSame(await relay.read("relayTxs", "0x", deliveries), [true, true]);
       const { events } = await relay.sendEstimated("relayTxs", "0x", deliveries);
       expectSame(events, [relayed(2, filler), failed(3, relay), relayed(1, receiver, 0n), relayed(3, filler)]);
