@@ -1,21 +1,17 @@
-// The EVM calls that `btc-relay run` makes in a round with nothing to do, at a node that serves ten blocks of logs a call.
-import { mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
+// The EVM calls that the relayer makes in a round with nothing to do, at a node that serves ten blocks of logs a call.
 import { fileURLToPath } from "node:url";
 import { parseEther } from "viem";
-import { startCli } from "../test/support/cli.ts";
+import type { Job } from "../relayer/service/job.ts";
+import { requestsJob } from "../relayer/service/requests/job.ts";
 import { startProfile } from "../test/support/evm-nodes/profiles.ts";
-import { levelRelay, PAYEE } from "../test/support/evm.ts";
+import { PAYEE } from "../test/support/evm.ts";
 import { setUpRequests } from "../test/support/requests.ts";
-import { startRpcProxy } from "../test/support/service/rpc-proxy.ts";
-import { placeTarget, timesDelivered } from "../test/support/service/targets.ts";
+import { placeTarget } from "../test/support/service/targets.ts";
 import { until } from "../test/support/service/wait.ts";
-import { startBitcoind } from "../test/support/stand-ins/bitcoind.ts";
-import { regtestData, ServedChain } from "../test/support/stand-ins/served-chain.ts";
+import { createWorld } from "../test/support/service/world.ts";
 
 const SETTLING_ROUNDS = 6;
-const ROUNDS = 20;
+const ROUNDS = 40;
 /** A chain of 12 s blocks has none or one in a poll of 5 s, and one of 0.5 s blocks has ten. */
 const BLOCKS_A_ROUND = [0, 1, 10];
 
@@ -47,40 +43,25 @@ export async function run(): Promise<void> {
   }
 }
 
-async function setUp(jobs: { watch: boolean; requests: boolean }, defer: (cleanUp: () => unknown) => void) {
+async function setUp(wanted: { watch: boolean; requests: boolean }, defer: (cleanUp: () => unknown) => void) {
   const { url, anvil, proxy, stop } = await startProfile("alchemy");
   defer(stop);
-  const { source: chain, relay } = await levelRelay(anvil, "lite");
-  const bitcoind = await startBitcoind(new ServedChain(regtestData(chain)));
-  defer(bitcoind.close);
-  const bitcoinProxy = await startRpcProxy(bitcoind.url);
-  defer(bitcoinProxy.down);
-  const folder = mkdtempSync(join(tmpdir(), "btc-relay-"));
-  defer(() => rmSync(folder, { recursive: true }));
-
-  const target = await placeTarget(anvil.client, "counting");
+  const { chain, relay, start, close } = await createWorld({ ...anvil, url }, "lite");
+  defer(close);
   const txid = chain.pay(PAYEE, 1000);
   chain.mine(relay.requiredConfirmations);
-  const args = ["run", "--rpc", url, "--source", bitcoinProxy.url, "--relay", relay.address, "--poll", 0.05];
-  if (jobs.watch) args.push("--watch", `${PAYEE}=${target}`, "--from", 21, "--evm-confirmations", 10_000);
-  if (jobs.requests) {
-    const requests = await setUpRequests(anvil, relay, chain);
-    await requests.ask(9000, "hash", parseEther("1"));
-    args.push("--requests", requests.address);
-  }
 
-  // Each round ends by waiting for a Bitcoin block.
+  const jobs: Job[] = [];
+  if (wanted.requests) {
+    const { ask, requests } = await setUpRequests(anvil, relay, chain);
+    await ask(9000, "hash", parseEther("1"));
+    jobs.push(requestsJob({ relay, requests }));
+  }
   let onRoundEnd = async () => {};
-  bitcoinProxy.intercept = async ({ method }) => {
-    if (method !== "waitfornewblock") return undefined;
-    await onRoundEnd();
-    return { result: { hash: chain.tip.hash, height: chain.tip.height } };
-  };
-  const relayer = startCli([...args, "--state", join(folder, "state")], {
-    BTC_RELAY_PRIVATE_KEY: anvil.privateKeys[1],
-  });
-  defer(relayer.stop);
-  if (jobs.watch) await until("the payment is delivered", () => timesDelivered(anvil.client, target, txid));
+  jobs.push({ name: "last", start: () => ({ runRound: () => onRoundEnd() }) });
+  const watch = { address: PAYEE, target: await placeTarget(anvil.client, "counting"), from: 21 };
+  const relayer = await start({ jobs, watches: wanted.watch ? [watch] : undefined, evmConfirmations: 10_000 });
+  if (wanted.watch) await relayer.reaches(txid, "delivered");
 
   /** The methods called in each of `count` rounds. */
   return async (count: number, blocks: number) => {
