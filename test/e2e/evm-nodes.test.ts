@@ -1,5 +1,6 @@
 import { expect } from "chai";
-import { parseEther } from "viem";
+import { type Address, parseEther } from "viem";
+import { requestHeader } from "../../relayer/evm/requests/request-header.ts";
 import { runCli } from "../support/cli.ts";
 import { CHECKPOINT, type Job, setUpJob } from "../support/evm-nodes/job.ts";
 import { unknownWords } from "../support/evm-nodes/layers/provider.ts";
@@ -92,7 +93,7 @@ for (const row of NODES) {
       expect((await job.cli("requests")).open.map((request) => request.height)).to.deep.equal([height]);
     });
 
-    it("runs: headers, a reorg, old and new payments, and the open request", async () => {
+    it("runs: headers, a reorg, old and new payments, and old and new requests", async () => {
       const { chain, evm } = job;
       const { height: asked, hash: answer } = chain.tip;
       const pay = (options = {}) => [chain.pay(PAYEE, 1000, options), chain.mine(2)][0] as string;
@@ -112,6 +113,7 @@ for (const row of NODES) {
           ...patience,
           ...flags,
         );
+        const stopMining = parks ? job.keepMining() : undefined;
         const counts = () => Promise.all(txids.map((txid) => timesDelivered(evm, target, txid)));
         const caughtUp = (what: string) =>
           relayer.waitUntil(
@@ -121,6 +123,7 @@ for (const row of NODES) {
 
         await caughtUp("the old payments are delivered");
         if (parks) await relayer.waitUntil("the large one is parked", () => relayer.metric("payments_parked"));
+        stopMining?.();
         await relayer.waitUntil("the request is answered", () => relayer.metric("requests_answered_total"));
         await relayer.waitUntil(
           "it has seen the tip",
@@ -128,9 +131,19 @@ for (const row of NODES) {
         );
         chain.reorg(1);
         txids.push(pay());
+        const request = {
+          requests: job.env.BTC_RELAY_REQUESTS as Address,
+          height: chain.tip.height - 1,
+          reward: REWARD,
+        };
+        await requestHeader(evm, { ...request, field: "time" });
         await caughtUp("the new payment is delivered");
         const delivered = 'payments_delivered_total{by="self"}';
         await relayer.waitUntil("it has seen that", async () => (await relayer.metric(delivered)) === txids.length - 1);
+        await relayer.waitUntil(
+          "the new request is answered",
+          async () => (await relayer.metric("requests_answered_total")) === 2,
+        );
 
         const fees = await relayer.metric("fees_paid_wei_total");
         const evmReorgs = await relayer.metric('reorgs_total{chain="evm"}');
@@ -140,7 +153,7 @@ for (const row of NODES) {
       const { log, fees, ...outcome } = result;
       expect(outcome).to.deep.equal({ code: 0, evmReorgs: 0, counts: txids.map(() => 1) });
       expectNoWaste(sent);
-      expect(fees, "the fees counted").to.be.closeTo(Number(spent + REWARD), Number(spent + REWARD) / 1e9);
+      expect(fees, "the fees counted").to.be.closeTo(Number(spent + 2n * REWARD), Number(spent + 2n * REWARD) / 1e9);
       expect(await timesDelivered(evm, target, large)).to.equal(parks ? 0 : 1);
       expect(JSON.stringify(await job.cli("get-answer", asked, "hash"))).to.include(answer);
       const errors = log.filter(({ level, msg }) => level === "error" && !(parks && /parked/.test(msg)));

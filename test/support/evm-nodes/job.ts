@@ -34,6 +34,7 @@ export async function setUpJob({ start, behind = 40, pauseMs }: Pick<NodeRow, "s
   >;
   const address = privateKeyToAddress(node.anvil.privateKeys[1]);
   let relayer: ReturnType<typeof startCli> | undefined;
+  let miner: NodeJS.Timeout | undefined;
 
   /** What the wallet has done while `task` ran, as the chain has it. */
   async function observe<Result>(task: () => Promise<Result>) {
@@ -113,11 +114,17 @@ export async function setUpJob({ start, behind = 40, pauseMs }: Pick<NodeRow, "s
       await letNodesCatchUp();
       return (await runCli([...args, "--json"], env)).json;
     },
+    /** Empty blocks go on coming, and pass a pending transaction over, until the result is called. */
+    keepMining() {
+      miner = setInterval(() => void evm.mine({ blocks: 1 }).catch(() => {}), 200);
+      return () => clearInterval(miner);
+    },
     async relayTip() {
       const relay = env.BTC_RELAY_ADDRESS as Address;
       return (await evm.readContract({ address: relay, abi: relayAbi, functionName: "getBlockchainHead" })).slice(2);
     },
     async close() {
+      clearInterval(miner);
       await relayer?.stop();
       await Promise.all([node.stop(), bitcoind.close()]);
       rmSync(folder, { recursive: true });

@@ -87,6 +87,7 @@ export const NODES: NodeRow[] = [
   profile("provider", "lite", { meets: ["already known", "dropped connection", "rate limit"] }),
   profile("alchemy", "lite", { meets: ["log range"] }),
   profile("sei", "full"),
+  profile("monad", "lite", { meets: ["charged the limit"] }),
   profile("op stack", "full", { meets: ["data fee"] }),
   profile("inflated gas", "lite", { flags: ["--target-gas", "10000000"], meets: ["inflated gas"] }),
   profile("arbitrum", "lite", { behind: 1300, splits: true }),
