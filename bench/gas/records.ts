@@ -26,7 +26,7 @@ export function records(workload: Workload, figures: Figures): Map<string, strin
   ]);
   if (workload.name !== "mainnet") return files;
 
-  files.set(pathOf("docs/gas.svg"), drawChart(figures));
-  for (const path of ["docs/gas.md", "README.md"].map(pathOf)) files.set(path, withTables(path, figures));
+  files.set(pathOf("docs/trust/gas.svg"), drawChart(figures));
+  for (const path of ["docs/trust/gas.md", "README.md"].map(pathOf)) files.set(path, withTables(path, figures));
   return files;
 }

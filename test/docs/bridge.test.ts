@@ -5,10 +5,10 @@ import { expect } from "chai";
 
 const url = (path: string) => new URL(`../../${path}`, import.meta.url);
 
-describe("docs/bridge.md", () => {
+describe("docs/build/bridge.md", () => {
   it("has a round trip that prints what its comments say", async () => {
     const code = /```js\n(.*?)```/s
-      .exec(readFileSync(url("docs/bridge.md"), "utf8"))![1]
+      .exec(readFileSync(url("docs/build/bridge.md"), "utf8"))![1]
       .replace('"btc-relay"', `"${url("relayer/index.ts")}"`)
       .replace('"btc-relay/testing"', `"${url("relayer/testing/index.ts")}"`)
       .replace("artifacts/contracts/", "artifacts/contracts/examples/");

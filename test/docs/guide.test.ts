@@ -13,8 +13,8 @@ import { expect } from "chai";
 import { buildIfStale } from "../../scripts/lib/build.mjs";
 import { run, useFolder, userEnvironment } from "../release/support/run.ts";
 
-const FOLDER = "docs/guide";
-const page = readFileSync("docs/guide.md", "utf8");
+const FOLDER = "docs/build/guide";
+const page = readFileSync("docs/build/guide.md", "utf8");
 
 /** The page's own configuration, with the pinned compiler in place of a download. */
 const offlineConfig = (solc) => `

@@ -12,8 +12,8 @@ import { useScratch } from "../support/scratch.ts";
 const url = (path: string) => new URL(`../../${path}`, import.meta.url);
 const block = (page: string, language: string) => new RegExp(`\`\`\`${language}\n(.*?)\`\`\``, "s").exec(page)![1];
 
-describe("docs/cli.md", () => {
-  const page = readFileSync(url("docs/cli.md"), "utf8");
+describe("docs/reference/cli.md", () => {
+  const page = readFileSync(url("docs/reference/cli.md"), "utf8");
   const anvil = useAnvil();
   const save = useScratch();
 
@@ -58,8 +58,8 @@ describe("docs/cli.md", () => {
   });
 });
 
-describe("docs/sdk.md", () => {
-  const page = readFileSync(url("docs/sdk.md"), "utf8");
+describe("docs/reference/sdk.md", () => {
+  const page = readFileSync(url("docs/reference/sdk.md"), "utf8");
 
   it("names every export", () => {
     expect(Object.keys(sdk).filter((name) => !new RegExp(`\`${name}[\`(]`).test(page))).to.deep.equal([]);

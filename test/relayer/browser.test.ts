@@ -56,7 +56,7 @@ describeInBrowser("a dapp", () => {
   let site;
 
   before(async () => {
-    const example = /```js\n(.*?)```/s.exec(readFileSync("docs/browser.md", "utf8"))[1];
+    const example = /```js\n(.*?)```/s.exec(readFileSync("docs/build/browser.md", "utf8"))[1];
     site = keep(await serveModule(await bundle(example.replace('"btc-relay/browser"', '"./relayer/browser.ts"'))));
   });
   after(() => Promise.all(servers.map((server) => server.close())));

@@ -1,4 +1,4 @@
-// A payment's whole life, as one pure function. docs/payments.md has the diagram, and a test holds the two together.
+// A payment's whole life, as one pure function. docs/operate/payments.md has the diagram, and a test holds the two together.
 import type { Address, Hash as EvmHash } from "viem";
 import type { BlockRef, Hash, Inclusion } from "../../bitcoin/types.ts";
 

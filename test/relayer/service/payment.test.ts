@@ -98,7 +98,7 @@ describe("a payment's life", () => {
     }));
 
   it("takes just the steps of the manual's diagram", async () => {
-    const page = readFileSync(new URL("../../../docs/payments.md", import.meta.url), "utf8");
+    const page = readFileSync(new URL("../../../docs/operate/payments.md", import.meta.url), "utf8");
     const members = (state: string) => (state === "open" ? ["waiting", "dust", "parked"] : [state]);
     const drawn = [...page.matchAll(/^ +(\w+) --> (\w+)/gm)].flatMap(([, from, to]) =>
       members(from).map((it) => `${it} ${to}`),

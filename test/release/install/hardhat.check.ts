@@ -24,10 +24,10 @@ describe("a Hardhat project of a user's", () => {
 
   before(async () => {
     env = await withNode(24, at("node"));
-    const tools = /--save-dev (.*)/.exec(readFileSync("docs/guide.md", "utf8"))[1].split(" ").map(pinned);
+    const tools = /--save-dev (.*)/.exec(readFileSync("docs/build/guide.md", "utf8"))[1].split(" ").map(pinned);
     const compilers = Object.entries(COMPILERS).map(([name, version]) => `${name}@npm:solc@${version}`);
     await createProject(at("project"), [await pack(at()), ...tools, ...compilers], env);
-    cpSync("docs/guide", at("project"), { recursive: true });
+    cpSync("docs/build/guide", at("project"), { recursive: true });
     writeFileSync(at("project/contracts/ImportAll.sol"), importAll());
   });
 
