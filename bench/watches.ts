@@ -35,7 +35,7 @@ const MANY = Number(process.env.WATCHES ?? 1_000_000);
 const HEIGHTS = [831_328, 831_329, 831_330, 831_331, 831_332, 831_333];
 const PERIOD_START = 830_592;
 const RUNS = 5;
-const SCRAPE_MS = 100;
+const SCRAPE_MS = 250;
 const PATIENCE_MS = 600_000;
 
 type Bench = Awaited<ReturnType<typeof setUp>>;
@@ -102,7 +102,10 @@ async function setUp(defer: (cleanUp: () => unknown) => void) {
 
   const anvil = await startAnvil();
   defer(anvil.stop);
-  const bitcoind = await startBitcoind(new ServedChain(data));
+  const served = new ServedChain(data);
+  const heightOf = served.heightOf.bind(served);
+  served.heightOf = (hash) => (hash === served.hash(PERIOD_START) ? PERIOD_START : heightOf(hash));
+  const bitcoind = await startBitcoind(served);
   defer(bitcoind.close);
   const source = await openSource(bitcoind.url);
   defer(() => source.close());
