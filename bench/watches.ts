@@ -16,7 +16,7 @@ import { outputsOf } from "../relayer/bitcoin/transaction.ts";
 import { sleep } from "../relayer/common/retry.ts";
 import { deployRelay } from "../relayer/evm/actions/deploy-relay.ts";
 import { openStore } from "../relayer/service/store/open.ts";
-import { addWatches, packWatches } from "../relayer/service/watches/edit.ts";
+import { addWatches, packWatch } from "../relayer/service/watches/edit.ts";
 import { readScanState, readUnscanned } from "../relayer/service/watches/progress.ts";
 import { lastWatchId } from "../relayer/service/watches/table.ts";
 import { resolveWatch } from "../relayer/service/watches/watch.ts";
@@ -31,7 +31,7 @@ import { realData, ServedChain } from "../test/support/stand-ins/served-chain.ts
 import { BUILT_CLI, buildCli } from "./built-cli.ts";
 
 const FEW = 10;
-const MANY = Number(process.env.WATCHES ?? 1_000_000);
+const MANY = 1_000_000;
 const HEIGHTS = [831_328, 831_329, 831_330, 831_331, 831_332, 831_333];
 const PERIOD_START = 830_592;
 const RUNS = 5;
@@ -48,12 +48,14 @@ export async function run(): Promise<void> {
   await buildCli();
   const cleanUps: (() => unknown)[] = [];
   try {
+    // Before the servers start, which are in this process.
+    const unpaid = Array.from({ length: MANY - 2 * FEW }, (_, i) => unpaidAddress(i));
     const bench = await setUp((cleanUp) => cleanUps.unshift(cleanUp));
     await bench.add(bench.paid.slice(0, FEW));
     const few = await timeScans(bench);
 
     const startedAt = performance.now();
-    await bench.add([...bench.paid.slice(FEW), ...Array.from({ length: MANY - 2 * FEW }, (_, i) => unpaidAddress(i))]);
+    await bench.add([...bench.paid.slice(FEW), ...unpaid]);
     const adding = (performance.now() - startedAt) / 1000;
     const many = await timeScans(bench);
     const found = new Set(bench.store.payments.list().map(({ txid }) => txid as string));
@@ -144,7 +146,7 @@ async function setUp(defer: (cleanUp: () => unknown) => void) {
   const { url } = JSON.parse((await once(lines, "line"))[0]);
 
   async function scrape() {
-    const samples = (await (await fetch(`${url}/metrics`)).text()).split("\n");
+    const samples = (await (await fetch(`${url}/metrics`, { headers: { connection: "close" } })).text()).split("\n");
     return (name: string) => Number(samples.find((line) => line.startsWith(`${name} `))?.split(" ")[1]);
   }
   const stopping = new AbortController();
@@ -158,8 +160,10 @@ async function setUp(defer: (cleanUp: () => unknown) => void) {
     }
     return worst;
   })();
+  // A failure shows when the result is asked for, after which all is cleaned up.
+  scraping.catch(() => undefined);
   const stopScraping = () => (stopping.abort(), scraping);
-  defer(stopScraping);
+  defer(() => stopScraping().catch(() => undefined));
 
   const isAdmitted = () => readScanState(store.db).admitted >= lastWatchId(store.db);
   const scanned = () =>
@@ -185,7 +189,7 @@ async function timeScans({ store, target, scrape, isAdmitted, scanned }: Bench) 
   for (let i = 0; i < RUNS; i++) {
     const watch = resolveWatch({ address: unpaidAddress(-1), target }, "mainnet");
     const cpuBefore = await cpuMs();
-    addWatches(store.db, packWatches([watch]), HEIGHTS[0]);
+    addWatches(store.db, [packWatch(watch)], HEIGHTS[0]);
     await until("the relayer has the watch", isAdmitted);
     const startedAt = performance.now();
     await scanned();

@@ -29,17 +29,16 @@ function remove(db: Database, id: number): void {
 
 declare const packed: unique symbol;
 
-/** Watches as one text, in which a million fit in memory and reach SQLite in few calls. Their `from` is left out. */
-export type PackedWatches = string & { readonly [packed]: true };
+/** A watch without its `from`, as text: a million fit in memory, and sort as the store's index of scripts does. */
+export type PackedWatch = string & { readonly [packed]: true };
 
-export function packWatches(watches: readonly ResolvedWatch[]): PackedWatches {
-  return JSON.stringify(
-    watches.map(({ script, address, target }) => [toBareHex(script), address, target]),
-  ) as PackedWatches;
+export function packWatch({ script, address, target }: ResolvedWatch): PackedWatch {
+  return JSON.stringify([toBareHex(script), address, target]) as PackedWatch;
 }
 
 /** For `watch add`. Gives how many were new, or had a higher start height: none is ever raised. */
-export function addWatches(db: Database, watches: PackedWatches, from: number | undefined): number {
+export function addWatches(db: Database, page: readonly PackedWatch[], from: number | undefined): number {
+  const watches = `[${page.join()}]`;
   const same = `watches INDEXED BY watches_by_script
     WHERE script = unhex(given.value ->> 0) AND target = given.value ->> 2 AND origin = 'command'`;
   return db.transaction(() => {

@@ -7,7 +7,7 @@ import { sleep } from "../../../relayer/common/retry.ts";
 import { messageOf } from "../../../relayer/common/text.ts";
 import { createLogger } from "../../../relayer/service/logger.ts";
 import { openStore } from "../../../relayer/service/store/open.ts";
-import { addWatches, packWatches } from "../../../relayer/service/watches/edit.ts";
+import { addWatches, packWatch } from "../../../relayer/service/watches/edit.ts";
 import { createScanner } from "../../../relayer/service/watches/scanner.ts";
 import { resolveWatch } from "../../../relayer/service/watches/watch.ts";
 import type { BitcoinSource } from "../../../relayer/sources/source.ts";
@@ -69,7 +69,7 @@ export async function openScan(source: BitcoinSource, { confirmations = 1, check
       throw new Error(`timed out waiting until ${what}; the last error was: ${errors.at(-1)}`);
     },
     watch: (address: string, from?: number, target = SCAN_TARGET) =>
-      addWatches(db, packWatches([resolveWatch({ address, target }, networksOf(address)[0])]), from),
+      addWatches(db, [packWatch(resolveWatch({ address, target }, networksOf(address)[0]))], from),
     /** Of the payments that have been found, in the order of their heights. */
     txids: () =>
       payments

@@ -5,7 +5,7 @@ import type { Network } from "../../../bitcoin/types.ts";
 import { UsageError } from "../../../common/errors.ts";
 import { messageOf } from "../../../common/text.ts";
 import type { Store } from "../../../service/store/open.ts";
-import { addWatches, type PackedWatches, packWatches } from "../../../service/watches/edit.ts";
+import { addWatches, type PackedWatch, packWatch } from "../../../service/watches/edit.ts";
 import { readScanState } from "../../../service/watches/progress.ts";
 import { type ResolvedWatch, resolveWatch } from "../../../service/watches/watch.ts";
 import type { Context } from "../../context.ts";
@@ -26,14 +26,16 @@ export async function add(context: Context, given: readonly string[]): Promise<v
   // Every entry is checked before the first is added, and before a state file is made.
   const existing = existsSync(statePath(settings)) ? await useStore(context, "edit") : undefined;
   const known = await knownNetwork(context, existing);
-  const { pages, count, targets } = checkAll(entries, known);
+  const { packed, targets } = checkAll(entries, known);
   await checkTypedTargets(context, targets);
 
   const { db } = existing ?? (await useStore(context, "edit"));
   let added = 0;
-  await editInTurns(db, pages, (page) => void (added += addWatches(db, page, settings.from)));
+  // In random order, each transaction of a large file would rewrite much of the index.
+  if (packed.length > PAGE_SIZE) packed.sort();
+  await editInTurns(db, pagesOf(packed, PAGE_SIZE), (page) => void (added += addWatches(db, page, settings.from)));
 
-  const counts = { added, unchanged: count - added };
+  const counts = { added, unchanged: packed.length - added };
   const others = counts.unchanged > 0 ? `; ${counts.unchanged} already there` : "";
   const { watches } = readScanState(db);
   output.result({ ...counts, total: watches }, `added ${counts.added}${others}; ${db.path} has ${watches} in all`);
@@ -55,10 +57,9 @@ async function knownNetwork(context: Context, store: Store | undefined): Promise
 function checkAll(
   entries: Iterable<WatchEntry>,
   known: Network | undefined,
-): { pages: PackedWatches[]; count: number; targets: TypedTarget[] } {
+): { packed: PackedWatch[]; targets: TypedTarget[] } {
   const targets = new Map<string, TypedTarget>();
   let possible: readonly Network[] = known ? [known] : NETWORKS;
-  let count = 0;
 
   /** Where no network is known yet, the addresses must share one. `run` checks that it is the relay's. */
   function resolve(watch: TypedWatch): ResolvedWatch {
@@ -74,13 +75,12 @@ function checkAll(
     if (typeof watch === "string") throw new UsageError(`${entry.where} ${watch}`);
     if (watch.checksumFails || !targets.has(watch.target)) targets.set(watch.target, watch);
     if (targets.size > MAX_TARGETS) throw new UsageError(`one command takes at most ${MAX_TARGETS} different targets`);
-    count++;
     return checkEntry(entry, () => resolve(watch));
   }
 
-  const pages = Array.from(pagesOf(entries, PAGE_SIZE), (page) => packWatches(page.map(check)));
-  if (count === 0) throw new UsageError("the file has no watch in it");
-  return { pages, count, targets: [...targets.values()] };
+  const packed = Array.from(entries, (entry) => packWatch(check(entry)));
+  if (packed.length === 0) throw new UsageError("the file has no watch in it");
+  return { packed, targets: [...targets.values()] };
 }
 
 async function checkTypedTargets(context: Context, targets: readonly TypedTarget[]): Promise<void> {
