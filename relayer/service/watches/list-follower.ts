@@ -78,12 +78,8 @@ export function createListFollower(context: FollowerContext, db: Database, list:
 
   async function isOnChain({ blockNumber, blockHash }: Announced, head: EvmBlock): Promise<boolean> {
     if (blockNumber - head.number > MAX_SHORTENING) {
-      throw new BtcRelayError(
-        `the EVM node is at block ${head.number}, and ${list} announced a script in ${blockNumber}`,
-        {
-          hint: "Check that the node is in sync.",
-        },
-      );
+      const problem = `the EVM node is at block ${head.number}, and ${list} announced a script in ${blockNumber}`;
+      throw new BtcRelayError(problem, { hint: "Check that the node is in sync." });
     }
     if (blockNumber >= head.number) return head.hash === blockHash;
     if (!isFinal(blockNumber, head)) return (await readBlock(client, blockNumber)).hash === blockHash;
@@ -195,21 +191,25 @@ export function createListFollower(context: FollowerContext, db: Database, list:
     } while (nextDue() !== undefined);
   }
 
+  async function lookAtChain(): Promise<void> {
+    const head = await readHead(client);
+    if (head.hash !== reviewed?.hash && (await review(head))) await catchUp();
+  }
+
+  async function lookAtCount(): Promise<void> {
+    const isSame = count !== undefined && (await readWatchCount(client, list, true)) === count;
+    signal.throwIfAborted();
+    if (!isSame || nextDue() !== undefined) await catchUp();
+  }
+
   return {
     async update() {
       // A reorg can replace an announcement and leave the count as it was. Until the last one is final, every other
-      // turn looks at the chain instead.
+      // turn looks at the chain instead. A turn that fails is taken again, so that the other's success cannot hide it.
       const last = readLastAnnounced(db, list);
       const isOpen = last !== undefined && !(reviewed && isFinal(last.blockNumber, reviewed));
-      if (isOpen && turn++ % 2 === 1) {
-        const head = await readHead(client);
-        if (head.hash !== reviewed?.hash && (await review(head))) await catchUp();
-        return;
-      }
-
-      const isSame = count !== undefined && (await readWatchCount(client, list, true)) === count;
-      signal.throwIfAborted();
-      if (!isSame || nextDue() !== undefined) await catchUp();
+      await (isOpen && turn % 2 === 1 ? lookAtChain() : lookAtCount());
+      turn++;
     },
     gap: () => gap,
   };

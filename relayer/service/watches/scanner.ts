@@ -54,13 +54,18 @@ export function createScanner(context: ScanContext): Scanner {
   const needsIndex = (): boolean =>
     servesBlocks === false || (source.readHistories !== undefined && blocks.stuck() !== undefined);
 
-  const pollIndex = (pass: () => Promise<boolean>, leastRestMs: () => number) => async (): Promise<number> => {
+  /** Gives the time to rest. */
+  async function pollIndex(which: "pollServed" | "pollUnserved"): Promise<number> {
     if (!needsIndex()) return 0;
     let startedAt;
     do startedAt = Date.now();
-    while (await pass());
-    return Math.max(REST_FACTOR * (Date.now() - startedAt), servesBlocks ? STAND_IN_POLLS * pollMs : leastRestMs());
-  };
+    while (await index[which]());
+    return Math.max(
+      REST_FACTOR * (Date.now() - startedAt),
+      servesBlocks ? STAND_IN_POLLS * pollMs : 0,
+      which === "pollUnserved" ? index.retryDelayMs() : 0,
+    );
+  }
 
   const lanes = {
     chain: createLane(context, follow),
@@ -71,20 +76,8 @@ export function createScanner(context: ScanContext): Scanner {
       context,
       blocks.createSweep({ heights: () => share().old, direction: -1, afterBlock: createIndexBackfill(context) }),
     ),
-    served: createLane(
-      context,
-      pollIndex(
-        () => index.pollServed(),
-        () => 0,
-      ),
-    ),
-    unserved: createLane(
-      context,
-      pollIndex(
-        () => index.pollUnserved(),
-        () => index.retryDelayMs(),
-      ),
-    ),
+    served: createLane(context, () => pollIndex("pollServed")),
+    unserved: createLane(context, () => pollIndex("pollUnserved")),
   };
 
   async function follow(): Promise<void> {

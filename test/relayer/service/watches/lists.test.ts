@@ -107,6 +107,17 @@ describe("a target that announces its own scripts", () => {
     await until("it is whole", () => gapOf(relayer) === undefined);
   });
 
+  it("fails /healthz while the node refuses the events of new announcements", async () => {
+    await list.announce(scriptOf(1), 21);
+    const relayer = await start();
+    await until("it has the first", () => watched(relayer).length === 1);
+    relayer.proxy.intercept = (call) => (isListQuery(call) ? { break: { status: 401, body: "" } } : undefined);
+    await list.announce(scriptOf(2), 21);
+    await until("it says so", () => gapOf(relayer)?.includes("cannot be read"));
+    relayer.proxy.intercept = () => undefined;
+    await until("it is whole", () => watched(relayer).length === 2 && gapOf(relayer) === undefined);
+  });
+
   it("follows a reorg that puts one announcement in the place of another", async () => {
     await list.announce(scriptOf(1), 21);
     const txid = pay(3);
