@@ -39,6 +39,7 @@ export async function takeTour(
     keep(name, (await runCli([...name.split(" "), ...args, "--json"], env)).json);
 
   try {
+    await command("deploy --dry-run", "--height", TOUR.checkpoint);
     const given = await deploy?.(anvil, chain);
     env.BTC_RELAY_ADDRESS = given?.relay ?? (await command("deploy", "--height", TOUR.checkpoint)).address;
     env.BTC_RELAY_REQUESTS =
@@ -46,7 +47,9 @@ export async function takeTour(
     const tour = { anvil, env, txid, keep, command };
     await syncAndProve(tour);
     await runRelayer(tour);
+    await editWatches(tour);
     await refund(tour);
+    expect(await command("doctor")).to.include({ ok: true });
     return replies;
   } finally {
     await Promise.all([anvil.stop(), bitcoind.close()]);
@@ -67,29 +70,40 @@ async function syncAndProve({ anvil, txid, command }) {
   expect(await timesDelivered(anvil.client, target, txid)).to.equal(1);
 }
 
-/** It answers a request, delivers a payment to one target, and parks it for another until that is mended. */
+/** It answers a request, delivers a payment to one target, and parks it for two: one is mended, and one given up. */
 async function runRelayer({ anvil, env, txid, keep, command }) {
   await command("request", 35, "time", "--reward", "0.1");
   await command("request", 9_999, "hash", "--reward", "0.1");
   expect((await command("requests")).open).to.have.length(2);
 
-  const [good, bad] = [await placeTarget(anvil.client, "counting"), await placeTarget(anvil.client, "reverting")];
-  const watches = [good, bad].flatMap((target) => ["--watch", `${PAYEE}=${target}`]);
+  const good = await placeTarget(anvil.client, "counting");
+  const [bad, hopeless] = [await placeTarget(anvil.client, "reverting"), await placeTarget(anvil.client, "reverting")];
+  const watches = [good, bad, hopeless].flatMap((target) => ["--watch", `${PAYEE}=${target}`]);
   // No wallet has this balance, so that /healthz has a problem to show.
   const flags = ["--from", 31, "--attempts", 1, "--poll", 0.05, "--http", 0, "--min-balance", 1_000_000];
-  const relayer = startCli(["run", ...watches, ...flags], env);
+  const relayer = startCli(["run", ...watches, ...flags, "--list-payments"], env);
   try {
     const [, url] = await until("the relayer listens", () =>
       /"url":"([^"]+)"/.exec(relayer.printed.stdout + relayer.printed.stderr),
     );
     await until("the payment is delivered", async () => (await timesDelivered(anvil.client, good, txid)) === 1);
-    await until("the other is parked", async () => (await runCli(["status", "--json"], env)).json.parked.length === 1);
+    await until(
+      "the others are parked",
+      async () => (await runCli(["status", "--json"], env)).json.parked.length === 2,
+    );
     await until(
       "the request is answered",
       async () => (await runCli(["requests", "--json"], env)).json.open.length === 1,
     );
 
-    const routes = { "/healthz": "", "/api/status": "", "/api/header/": "31", "/api/proof/": txid };
+    const routes = {
+      "/healthz": "",
+      "/api/status": "",
+      "/api/header/": "31",
+      "/api/proof/": txid,
+      "/api/payments": "",
+      "/api/payments/": txid,
+    };
     for (const [route, id] of Object.entries(routes))
       keep(`GET ${route}`, await (await fetch(new URL(route + id, url))).json());
     keep("GET, refused", await (await fetch(new URL("/api/header/x", url))).json());
@@ -99,9 +113,18 @@ async function runRelayer({ anvil, env, txid, keep, command }) {
 
   await command("status");
   await command("get-answer", 35, "time");
+  expect((await command("payments")).payments).to.have.length(3);
+  expect((await command("dismiss", txid, "--target", hopeless)).payments[0]).to.include({ status: "dismissed" });
   await anvil.client.setCode({ address: bad, bytecode: TARGET_CODE.counting });
   await command("retry");
   for (const target of [good, bad]) expect(await timesDelivered(anvil.client, target, txid)).to.equal(1);
+}
+
+async function editWatches({ anvil, command }) {
+  const target = await placeTarget(anvil.client, "counting");
+  await command("watch add", `${PAYEE}=${target}`, "--from", 31);
+  expect((await command("watch list")).watches).to.have.length(4);
+  expect(await command("watch remove", PAYEE)).to.include({ removed: 4, total: 0 });
 }
 
 async function refund({ anvil, command }) {

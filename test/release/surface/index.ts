@@ -2,10 +2,12 @@
 import { abis } from "./abis.ts";
 import { commands, settings } from "./command-line.ts";
 import { exports } from "./exports.ts";
+import { json } from "./json.ts";
 import { metrics, routes } from "./service.ts";
 import { solidity } from "./solidity.ts";
+import { types } from "./types.ts";
 
-export const PARTS = { abis, solidity, exports, commands, settings, routes, metrics };
+export const PARTS = { abis, solidity, exports, types, commands, settings, routes, json, metrics };
 
 export const snapshotPath = (part: string) => `test/release/snapshots/${part}.txt`;
 

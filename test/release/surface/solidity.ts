@@ -3,11 +3,16 @@ import { compile } from "../support/solc.ts";
 
 /** What users' contracts import. The other files are shipped because the relays are made of them. */
 const IMPORTED = [
-  ...readdirSync("contracts/interfaces").map((file) => `contracts/interfaces/${file}`),
-  ...["Address", "Tx", "TxMemory", "Script", "Witness"].map((name) => `contracts/libraries/Bitcoin${name}.sol`),
+  ...["interfaces", "adapters"].flatMap((folder) =>
+    readdirSync(`contracts/${folder}`).map((file) => `contracts/${folder}/${file}`),
+  ),
+  ...["Address", "Header", "Tx", "TxMemory", "Script", "Witness"].map(
+    (name) => `contracts/libraries/Bitcoin${name}.sol`,
+  ),
   ...["Base58Check", "Bech32", "DepositScript", "Taproot"].map((name) => `contracts/libraries/${name}.sol`),
   "contracts/base/BitcoinDeposits.sol",
   "contracts/base/BitcoinTxReceiver.sol",
+  "contracts/testing/Regtest.sol",
 ].sort();
 
 const startOf = (node) => Number(node.src.split(":")[0]);
