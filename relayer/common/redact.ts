@@ -40,7 +40,7 @@ export function secretsOfUrl(url: string): string[] {
     part,
     percentDecode(part),
   ]);
-  if (username || password) secrets.push(basicCredentials(percentDecode(username), percentDecode(password)));
+  if (username || password) secrets.push(basicCredentials(`${percentDecode(username)}:${percentDecode(password)}`));
   return [...new Set(secrets.filter(Boolean))];
 }
 
@@ -80,7 +80,7 @@ export function percentDecode(part: string): string {
   }
 }
 
-/** What follows `Basic` in an HTTP `Authorization` header. */
-export function basicCredentials(user: string, password: string): string {
-  return btoa(String.fromCharCode(...new TextEncoder().encode(`${user}:${password}`)));
+/** What follows `Basic` in an HTTP `Authorization` header, for `user:password`. */
+export function basicCredentials(login: string): string {
+  return btoa(String.fromCharCode(...new TextEncoder().encode(login)));
 }

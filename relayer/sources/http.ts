@@ -1,5 +1,5 @@
 import { concatBytes } from "../bitcoin/bytes.ts";
-import { percentDecode, redactUrl, scrub, secretsOfUrl } from "../common/redact.ts";
+import { basicCredentials, percentDecode, redactUrl, scrub, secretsOfUrl } from "../common/redact.ts";
 import { retryAfterMs, sleep } from "../common/retry.ts";
 import { printable } from "../common/text.ts";
 import { SourceError } from "./errors.ts";
@@ -50,6 +50,8 @@ export interface HttpClient {
   readonly name: string;
   /** Gives the reply whatever its status, but waits out a 429 and refuses a redirect. */
   request(request: HttpRequest): Promise<HttpReply>;
+  /** The server's words, without any secret that it has been sent. */
+  scrub(text: string): string;
   /** The status and body as one short line without markup or secrets: `HTTP 502: Bad Gateway`. */
   describe(reply: HttpReply): string;
   /** The error for a status that the caller has no better reading of. */
@@ -64,7 +66,8 @@ export interface HttpClient {
 export function createHttpClient(url: URL, options: HttpClientOptions = {}): HttpClient {
   const name = options.name ?? redactUrl(url.href);
   const urlLogin = url.username || url.password ? [url.username, url.password].map(percentDecode).join(":") : undefined;
-  const secrets = [...secretsOfUrl(url.href), ...secretsOfHeaders(options.headers)];
+  const secrets = new Set([...secretsOfUrl(url.href), ...secretsOfHeaders(options.headers)]);
+  const hideSecrets = (text: string): string => scrub(text, [...secrets]);
   const headers = Object.fromEntries(options.headers?.map(({ name, value }) => [name.toLowerCase(), value]) ?? []);
   const closing = new AbortController();
   const stops = new Set<AbortController>();
@@ -108,15 +111,14 @@ export function createHttpClient(url: URL, options: HttpClientOptions = {}): Htt
       stop.abort(timedOut(name, timeoutMs));
     }, timeoutMs);
     const login = request.login ?? urlLogin;
+    if (request.login) secrets.add(request.login.replace(/^.*?:/, "")).add(basicCredentials(request.login));
     const send = (): Promise<Response> =>
       fetch(resolve(url, request.path), {
         method: request.body === undefined ? "GET" : "POST",
         headers: {
           ...USER_AGENT,
           ...(request.body !== undefined && { "content-type": "application/json" }),
-          ...(login !== undefined && {
-            authorization: `Basic ${btoa(String.fromCharCode(...new TextEncoder().encode(login)))}`,
-          }),
+          ...(login !== undefined && { authorization: `Basic ${basicCredentials(login)}` }),
           ...headers,
         },
         body: request.body,
@@ -125,7 +127,7 @@ export function createHttpClient(url: URL, options: HttpClientOptions = {}): Htt
         signal: stop.signal,
       });
     const unreachable = (error: unknown): never => {
-      throw connectionFailed(name, error, secrets);
+      throw connectionFailed(name, error, [...secrets]);
     };
 
     try {
@@ -152,13 +154,14 @@ export function createHttpClient(url: URL, options: HttpClientOptions = {}): Htt
 
   function describe({ status, body }: HttpReply): string {
     const text = withoutMarkup(new TextDecoder().decode(body.subarray(0, MAX_ERROR_BYTES)));
-    const line = printable(scrub(text, secrets).replace(/\s+/g, " "), MAX_ERROR_TEXT);
+    const line = printable(hideSecrets(text).replace(/\s+/g, " "), MAX_ERROR_TEXT);
     return line ? `HTTP ${status}: ${line}` : `HTTP ${status}`;
   }
 
   return {
     name,
     request,
+    scrub: hideSecrets,
     describe,
     failure: (reply) =>
       reply.status === 401 || reply.status === 403

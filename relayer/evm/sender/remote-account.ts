@@ -14,7 +14,7 @@ import {
 import { toAccount } from "viem/accounts";
 import { z } from "zod";
 import { BtcRelayError } from "../../common/errors.ts";
-import { redactUrl, scrub, secretsOfUrl } from "../../common/redact.ts";
+import { redactUrl } from "../../common/redact.ts";
 import { printable } from "../../common/text.ts";
 import { isSourceError } from "../../sources/errors.ts";
 import { createHttpClient, type HttpClient } from "../../sources/http.ts";
@@ -62,7 +62,7 @@ export function remoteAccount({ url, address, timeoutMs, signal }: RemoteAccount
       const reply = await post(http, { body, maxBytes, signal });
       if ("result" in reply) return checkSigned(name, address, asked, reply.result.toLowerCase() as Hex);
       if (reply.error.code === METHOD_NOT_FOUND) continue;
-      const words = printable(scrub(reply.error.message, secretsOfUrl(url)));
+      const words = printable(http.scrub(reply.error.message));
       throw new SignerError(`${name} refused to sign for ${address}: ${words}`, {
         hint: "Check that it holds the key of --account, and that its rules allow the transaction.",
       });

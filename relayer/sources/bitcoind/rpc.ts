@@ -1,9 +1,8 @@
 import * as z from "zod/mini";
-import { scrub, secretsOfUrl } from "../../common/redact.ts";
-import { messageOf, printable } from "../../common/text.ts";
+import { printable } from "../../common/text.ts";
 import { SourceError } from "../errors.ts";
 import { createHttpClient, type HttpReply, type HttpRequest } from "../http.ts";
-import { secretsOfHeaders, type SourceHeader } from "../request-headers.ts";
+import type { SourceHeader } from "../request-headers.ts";
 import { RPC_METHODS } from "./methods.ts";
 
 /** Bitcoin Core's error codes. */
@@ -134,9 +133,7 @@ export function createRpc(url: URL, { name, timeoutMs, headers, ...options }: Rp
 
   function readAnswer<T>(method: string, answer: z.infer<typeof envelope>, schema: z.ZodMiniType<T>): T | RpcRefusal {
     if (answer.error) {
-      const cookieSecrets = cookie ? [cookie.replace(/^.*?:/, ""), btoa(cookie)] : [];
-      const secrets = [...secretsOfUrl(url.href), ...secretsOfHeaders(headers), ...cookieSecrets];
-      const reason = printable(scrub(answer.error.message, secrets));
+      const reason = printable(http.scrub(answer.error.message));
       if (answer.error.code !== RPC_IN_WARMUP) return new RpcRefusal(name, method, answer.error.code, reason);
       throw new SourceError("starting", name, `is still starting: ${reason}`, { hint: "Try again when it is ready." });
     }

@@ -87,6 +87,22 @@ describe("the bitcoind source", () => {
       expect((await source.getTip()).height).to.equal(7);
     });
 
+    it("keeps it out of its error, whichever reply echoes it", async () => {
+      const login = "__cookie__:0123456789abcdef";
+      await writeFile(cookieFile, login);
+      const echo = `${login} ${btoa(login)}`;
+      for (const [reply, kind] of [
+        [{ status: 502, body: echo }, "unreachable"],
+        [{ status: 403, body: echo }, "unauthorized"],
+        [{ status: 404, body: echo }, "invalid"],
+        [{ body: { error: { code: -1, message: echo } } }, "invalid"],
+      ] as const) {
+        const { port } = keep(await listen(createServer((_, response) => sendReply(response, reply))));
+        const source = await open(`http://127.0.0.1:${port}`, { cookieFile });
+        await expectRefusal(source.getTip(), kind, "__cookie__:*** ***");
+      }
+    });
+
     it("tells a wrong cookie, a file that is none, and no login at all apart", async () => {
       const { url } = await startNode();
       await writeFile(cookieFile, "__cookie__:other");
