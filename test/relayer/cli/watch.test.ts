@@ -59,6 +59,14 @@ describe("btc-relay watch", () => {
   const files = {
     ...savedForms(typed),
     CSV: `"address","target"\r\n"${A}","${TARGET}"\r\n${B};${TARGET};\r\n${C}, ${OTHER},\r\n,,\r\n`,
+    "CSV with Excel's first line": `sep=;\naddress;target\n${A};${TARGET}\n${B};${TARGET}\n${C};${OTHER}\n`,
+    "columns in the other order": `Target\tAddress\n${TARGET}\t${A}\n${TARGET}\t${B}\n\t\n${OTHER}\t${C}\n`,
+    "a table with further columns": [
+      "order,name,address,refund,target",
+      `#1,"Doe, ""J"", Jr",${A},${OTHER},${TARGET}`,
+      `,O'Neil, "${B}" ,,${TARGET},`,
+      `#3,5" disks,${C},${TARGET},${OTHER}`,
+    ].join("\n"),
   };
   for (const [form, content] of Object.entries(files)) {
     it(`reads a file saved as ${form}`, async () => {
@@ -89,6 +97,21 @@ describe("btc-relay watch", () => {
   ]) {
     it(`adds nothing, and makes no state file, if ${message.slice(0, 50)}`, async () => {
       const { code, stderr } = await watch("add", "--file", save("bad.txt", `${B}=${TARGET}\n${line}\n`));
+      expect(stderr).to.include(message);
+      expect([code, existsSync(state)]).to.deep.equal([2, false]);
+    });
+  }
+
+  for (const [table, message] of [
+    [`address,target,From\n${A},${TARGET},100`, 'line 1, has a column "from", but the file gives no start heights'],
+    [`address,target,target\n${A},${TARGET},${OTHER}`, "line 1, has two columns named target"],
+    [`address,name,refund,target\n${A},Doe, J,${OTHER},${TARGET}`, "line 2, has more cells than the heading"],
+    [`name,address,target\nDoe,,${TARGET}`, "line 2, must have as its address a Bitcoin address"],
+    [`name,address,target\nDoe,,`, "line 2, must have as its address a Bitcoin address"],
+    [`name,address,target\nDoe,${A},`, "line 2, must be ADDRESS=TARGET"],
+  ]) {
+    it(`refuses the table ${JSON.stringify(table.replace(/\w{40,}/g, "…"))}`, async () => {
+      const { code, stderr } = await watch("add", "--file", save("table.csv", table));
       expect(stderr).to.include(message);
       expect([code, existsSync(state)]).to.deep.equal([2, false]);
     });
