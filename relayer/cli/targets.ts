@@ -40,3 +40,10 @@ export async function checkTargets(
     warn(`target ${target} has no code, so nothing can be delivered to it until it is deployed`);
   }
 }
+
+/** All that can be told of targets with no node to ask. */
+export function warnOfChecksums(typed: readonly TypedTarget[], warn: (message: string) => void): void {
+  for (const { target } of typed.filter(({ checksumFails }) => checksumFails)) {
+    warn(`the mixed-case checksum of target ${target.toLowerCase()} fails: check it for a mistyped character`);
+  }
+}

@@ -13,7 +13,8 @@ import { writeProof } from "../../evm/actions/write-proof.ts";
 import { addWitness } from "../../sources/resolve-witness.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import type { Context } from "../context.ts";
-import { address, hash, height, integer, oneOf, parseValue } from "../values.ts";
+import { checkTargets, warnOfChecksums } from "../targets.ts";
+import { hash, height, integer, oneOf, parseValue, typedTarget, type TypedTarget } from "../values.ts";
 
 const MAX_HEADERS = 2016;
 
@@ -28,7 +29,8 @@ export async function run(context: Context): Promise<void> {
       hint: "Leave --format or --headers out.",
     });
   }
-  const call = { target: context.flag("target", address), confirmations: context.flag("confirmations", integer(0)) };
+  const typed = context.flag("target", typedTarget);
+  const call = { target: typed?.target, confirmations: context.flag("confirmations", integer(0)) };
   if (format !== "calldata" && (call.target !== undefined || call.confirmations !== undefined)) {
     throw new UsageError("--target and --confirmations shape a call, so they need --format calldata");
   }
@@ -43,6 +45,7 @@ export async function run(context: Context): Promise<void> {
     settings.relay === undefined
       ? { proven: await buildProof(await context.getSource(), request), requiredConfirmations: undefined }
       : await proveForRelay(context, request);
+  if (typed !== undefined) await checkTarget(context, typed);
 
   const source = await context.getSource();
   const proven = await withHeaders(source, shortest, headerCount);
@@ -58,6 +61,13 @@ export async function run(context: Context): Promise<void> {
   else if (format === "calldata" || format === "gettxoutproof")
     output.result({ ...proofToJson(proven), hex: text }, text);
   else output.result(JSON.parse(text) as object, text);
+}
+
+/** Without a relay, `prove` reaches no EVM node. */
+async function checkTarget(context: Context, typed: TypedTarget): Promise<void> {
+  const warn = (message: string): void => context.output.warn(message);
+  if (context.settings.relay === undefined) warnOfChecksums([typed], warn);
+  else await checkTargets(context.getClient(), [typed], warn);
 }
 
 async function withHeaders(source: BitcoinSource, proven: ProvenTx, count: number): Promise<ProvenTx> {

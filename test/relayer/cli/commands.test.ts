@@ -161,6 +161,24 @@ describe("the commands", () => {
         expect(await ledger.totalPaid()).to.equal(7000n);
       });
 
+      it("prove warns of a target that has no code, and refuses it if its checksum fails too", async () => {
+        const { txid, cli } = scene;
+        const [empty, mistyped] = [`0x${"ab".repeat(20)}`, `0xAb${"ab".repeat(19)}`];
+        const prove = (target, env = {}) => cli(["prove", txid, "--format", "calldata", "--target", target], env);
+
+        const warned = await prove(empty);
+        expect(warned.stderr).to.include("has no code, so nothing can be delivered");
+        expect(warned.stdout).to.include(empty.slice(2));
+
+        const refused = await prove(mistyped);
+        expect(refused).to.include({ code: 2, stdout: "" });
+        expect(refused.stderr).to.include(`target ${empty} has no code, and its mixed-case checksum fails`);
+
+        const offline = await prove(mistyped, { BTC_RELAY_ADDRESS: "", BTC_RELAY_RPC: "" });
+        expect(offline.stdout).to.include(empty.slice(2));
+        expect(offline.stderr).to.include(`the mixed-case checksum of target ${empty} fails`);
+      });
+
       it("prove works with no relay, and --durable reaches the next anchor", async () => {
         const { chain, txid, cli } = scene;
         const headers = async (...flags) =>

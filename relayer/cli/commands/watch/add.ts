@@ -12,7 +12,7 @@ import type { Context } from "../../context.ts";
 import { useStore } from "../../payments.ts";
 import { readWatch, type TypedWatch } from "../../run-values.ts";
 import { statePath } from "../../service.ts";
-import { checkTargets } from "../../targets.ts";
+import { checkTargets, warnOfChecksums } from "../../targets.ts";
 import type { TypedTarget } from "../../values.ts";
 import type { WatchEntry } from "../../watch-file.ts";
 import { checkEntry, editInTurns, pagesOf, readEntries } from "./entries.ts";
@@ -87,9 +87,7 @@ async function checkTypedTargets(context: Context, targets: readonly TypedTarget
   const warn = (message: string): void => context.output.warn(message);
   const check = async (): Promise<true> => (await checkTargets(context.getClient(), targets, warn), true);
   if (context.settings.rpc !== undefined && (await unlessNodeFails(context, "the targets' code", check()))) return;
-  for (const { target } of targets.filter(({ checksumFails }) => checksumFails)) {
-    warn(`the mixed-case checksum of target ${target.toLowerCase()} fails: check it for a mistyped character`);
-  }
+  warnOfChecksums(targets, warn);
 }
 
 /** A watch can be added while the EVM node is down. */
