@@ -68,8 +68,8 @@ library BitcoinHeader {
     }
 
     /// @notice The index of the first header that is not the child of the one before it, or `end` if none below is.
-    /// @param end At least 1.
     function firstUnlinked(bytes memory headers, uint256 end) internal view returns (uint256) {
+        if (end == 0) return 0;
         headerAt(headers, end - 1); // reverts unless there are that many
         Header header = headerAt(headers, 0);
         (uint256 linked, ) = header.follow(header.wireHash(), end);

@@ -59,6 +59,7 @@ contract BitcoinHeaderTest {
         (uint256 linked, bytes32 lastHash) = BitcoinHeader.headerAt(headers, 0).follow(hashes[0], end);
         assert(linked == expected && lastHash == hashes[expected - 1]);
         assert(BitcoinHeader.firstUnlinked(headers, end) == expected);
+        assert(BitcoinHeader.firstUnlinked(headers, 0) == 0);
     }
 
     function assertCopies(bytes calldata headers) external view {
