@@ -1,7 +1,7 @@
 import { type Account, type Client, createClient, type Transport } from "viem";
 import { UsageError } from "../common/errors.ts";
 import { secretsOfUrl } from "../common/redact.ts";
-import { sleep, withAnySignal } from "../common/retry.ts";
+import { waitAtMost } from "../common/retry.ts";
 import { messageOf } from "../common/text.ts";
 import { describeNodeEvent, failover, type NodeEvent } from "../evm/node/failover.ts";
 import { getRelayInfo, type RelayInfo } from "../evm/relay/get-relay-info.ts";
@@ -198,7 +198,7 @@ export class Context {
     if (warnIfSyncing) {
       // Beside the command, so that a source that stalls does not delay it.
       const check = findSyncProblems(source).then((problems) => problems.forEach(({ message }) => warn(message)));
-      this.defer(() => withAnySignal([], (done) => Promise.race([check, sleep(SYNC_CHECK_GRACE_MS, done)])));
+      this.defer(() => waitAtMost(SYNC_CHECK_GRACE_MS, check));
     }
     return source;
   }

@@ -1,6 +1,7 @@
 // A target is typed by hand, and whatever is delivered to a wrong one is paid for in vain.
 import type { Address, Client } from "viem";
 import { UsageError } from "../common/errors.ts";
+import { mapPooled } from "../common/pool.ts";
 import { readCode } from "../evm/node/reads.ts";
 import type { TypedTarget } from "./values.ts";
 
@@ -13,13 +14,8 @@ export async function findEmptyTargets(client: Client, typed: readonly TypedTarg
   const targets = [...new Set([...failing, ...typed.map(({ target }) => target)])];
   const isEmpty = async (address: Address): Promise<boolean> => (await readCode(client, address)) === "0x";
 
-  const empty: TypedTarget[] = [];
-  for (let i = 0; i < targets.length; i += CONCURRENCY) {
-    const some = targets.slice(i, i + CONCURRENCY);
-    const verdicts = await Promise.all(some.map(isEmpty));
-    empty.push(...some.filter((_, j) => verdicts[j]).map((target) => ({ target, checksumFails: failing.has(target) })));
-  }
-  return empty;
+  const verdicts = await mapPooled(targets, CONCURRENCY, isEmpty);
+  return targets.filter((_, i) => verdicts[i]).map((target) => ({ target, checksumFails: failing.has(target) }));
 }
 
 /**

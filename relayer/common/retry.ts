@@ -33,6 +33,11 @@ export async function withAnySignal<T>(
   }
 }
 
+/** Waits for `work`, but no longer than `ms`, nor once `signal` has aborted. The work itself goes on. */
+export async function waitAtMost(ms: number, work: Promise<unknown>, signal?: AbortSignal): Promise<void> {
+  await withAnySignal([signal], (stop) => Promise.race([work, sleep(ms, stop)]));
+}
+
 export interface BackoffOptions {
   /** The longest wait after the first failure. Default 500. */
   baseMs?: number | undefined;
@@ -46,26 +51,6 @@ export function backoffDelay(failures: number, options: BackoffOptions = {}): nu
   const { baseMs = 500, maxMs = 30_000, random = Math.random } = options;
   const ceiling = Math.min(maxMs, baseMs * 2 ** (failures - 1));
   return Math.round((ceiling * (1 + random())) / 2);
-}
-
-export interface RetryOptions extends BackoffOptions {
-  /** Tries in all, the first included. */
-  attempts: number;
-  shouldRetry: (error: unknown) => boolean;
-  signal?: AbortSignal | undefined;
-}
-
-/** Runs `task` until it succeeds. Throws its last error when the tries run out or `signal` aborts. */
-export async function retry<T>(task: () => Promise<T>, options: RetryOptions): Promise<T> {
-  for (let failures = 1; ; failures++) {
-    try {
-      return await task();
-    } catch (error) {
-      if (failures >= options.attempts || !options.shouldRetry(error)) throw error;
-      await sleep(backoffDelay(failures, options), options.signal);
-      if (options.signal?.aborted) throw error;
-    }
-  }
 }
 
 /** The wait that a `Retry-After` header asks for, in seconds or as a date. */

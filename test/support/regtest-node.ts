@@ -2,8 +2,8 @@ import { address, Block, networks, opcodes, payments, script, Transaction } from
 import { addressToScript } from "../../relayer/bitcoin/address.ts";
 import { toBareHex } from "../../relayer/bitcoin/bytes.ts";
 import type { BlockRef, Hash } from "../../relayer/bitcoin/types.ts";
-import { retry } from "../../relayer/common/retry.ts";
 import { launchBcoin, launchBitcoind, RPC_PASSWORD, RPC_USER } from "./node-process.ts";
+import { until } from "./service/wait.ts";
 
 const COINBASE_MATURITY = 100;
 const FEE = 10_000n;
@@ -51,9 +51,14 @@ export async function startRegtestNode({ blocks = 120, txindex = true }: Regtest
     return result;
   }
 
-  const until = (task: () => Promise<unknown>) =>
-    retry(task, { attempts: 400, baseMs: 10, maxMs: 100, shouldRetry: () => true });
-  const ready = () => until(() => rpc("getblockcount"));
+  const untilAnswered = (method: string, ...params: unknown[]) =>
+    until(`the node answers ${method}`, () =>
+      rpc(method, ...params).then(
+        () => true,
+        () => false,
+      ),
+    );
+  const ready = () => untilAnswered("getblockcount");
   const readBlock = async (height: number) =>
     Block.fromHex(await rpc("getblock", await rpc("getblockhash", height), false));
 
@@ -71,7 +76,7 @@ export async function startRegtestNode({ blocks = 120, txindex = true }: Regtest
     const txid = transaction.getId() as Hash;
     if (!(await rpc("getrawmempool")).includes(txid)) await rpc("sendrawtransaction", transaction.toHex());
     // bcoin answers before it has judged the transaction.
-    await until(() => rpc("getmempoolentry", txid));
+    await untilAnswered("getmempoolentry", txid);
     return txid;
   }
 

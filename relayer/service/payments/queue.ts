@@ -1,5 +1,5 @@
 // Whose turn it is.
-import { sleep, withAnySignal } from "../../common/retry.ts";
+import { waitAtMost } from "../../common/retry.ts";
 import { SendPostponedError } from "../../evm/sender/sender.ts";
 import type { Round } from "../job.ts";
 import { isWatched } from "../watches/table.ts";
@@ -49,7 +49,7 @@ export function createDeliveryTask(
   async function fetch(payments: Payment[], deadline: number): Promise<void> {
     if (payments.every((payment) => proofs.isAtHand(payment))) return;
     const running = (fetching ??= proofs.fetch(payments).finally(() => (fetching = undefined)));
-    await withAnySignal([signal], (stop) => Promise.race([running, sleep(deadline - Date.now(), stop)]));
+    await waitAtMost(deadline - Date.now(), running, signal);
   }
 
   return async (round) => {

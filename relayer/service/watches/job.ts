@@ -1,7 +1,7 @@
 import { addressToScript } from "../../bitcoin/address.ts";
 import type { Network } from "../../bitcoin/types.ts";
 import { UsageError } from "../../common/errors.ts";
-import { sleep, withAnySignal } from "../../common/retry.ts";
+import { waitAtMost } from "../../common/retry.ts";
 import { messageOf } from "../../common/text.ts";
 import type { Job, JobRunner, Round } from "../job.ts";
 import type { Runtime } from "../runtime.ts";
@@ -106,7 +106,7 @@ function startWatching(runtime: Runtime): { runner: JobRunner; apply: WatchesJob
       // One list that takes long keeps that lane busy, and must not keep the others from being read.
       const work = Promise.all([scanner.update(round.sourceTip), listing.start(), lists.update()]);
       isAwaited = true;
-      await withAnySignal([signal], (stop) => Promise.race([work, sleep(ROUND_WAIT_MS, stop)])).finally(() => {
+      await waitAtMost(ROUND_WAIT_MS, work, signal).finally(() => {
         isAwaited = false;
       });
       if (!signal.aborted) publish();

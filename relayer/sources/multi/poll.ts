@@ -1,4 +1,4 @@
-import { sleep, withAnySignal } from "../../common/retry.ts";
+import { waitAtMost } from "../../common/retry.ts";
 import type { BitcoinSource } from "../source.ts";
 
 export interface PollerOptions<T> {
@@ -47,7 +47,7 @@ export function createPoller<T>(sources: readonly BitcoinSource[], options: Poll
 
     const prompt = settled.filter((_, i) => !overdue.has(sources[i]!));
     await Promise.race([sufficient, Promise.all(settled)]);
-    await withAnySignal([], (done) => Promise.race([Promise.all(prompt), sleep(options.graceMs, done)]));
+    await waitAtMost(options.graceMs, Promise.all(prompt));
 
     for (const source of pending.keys()) overdue.add(source);
     const answered = sources.filter((source) => values.has(source));

@@ -1,6 +1,6 @@
 import { getEventListeners } from "node:events";
 import { expect } from "chai";
-import { backoffDelay, retry, sleep, withAnySignal } from "../../../relayer/common/retry.ts";
+import { backoffDelay, sleep, waitAtMost, withAnySignal } from "../../../relayer/common/retry.ts";
 import { rejectionOf } from "../../support/thrown.ts";
 
 describe("waiting and retrying", () => {
@@ -27,15 +27,11 @@ describe("waiting and retrying", () => {
     expect(inner.aborted).to.equal(true);
   });
 
-  it("gives up after its tries, on an error that is final, and when aborted", async () => {
-    const lastTry = (options: object) => {
-      let tries = 0;
-      return rejectionOf(
-        retry(() => Promise.reject(++tries), { attempts: 4, baseMs: 1, shouldRetry: () => true, ...options }),
-      );
-    };
-    expect(await lastTry({})).to.equal(4);
-    expect(await lastTry({ shouldRetry: (tries: number) => tries < 2 })).to.equal(2);
-    expect(await lastTry({ signal: AbortSignal.abort() })).to.equal(1);
+  it("waits for work until it ends, fails, runs out of time or is aborted", async () => {
+    const endless = new Promise(() => {});
+    await waitAtMost(2 ** 40, sleep(1));
+    await waitAtMost(1, endless);
+    await waitAtMost(2 ** 40, endless, AbortSignal.abort());
+    expect(await rejectionOf(waitAtMost(2 ** 40, Promise.reject("failed")))).to.equal("failed");
   });
 });
