@@ -7,6 +7,7 @@ import { type Custodian, type Deposit, deriveDeposit } from "../bitcoin/deposit.
 import { toWireHash } from "../bitcoin/hash.ts";
 import type { Hash } from "../bitcoin/types.ts";
 import { BtcRelayError } from "../common/errors.ts";
+import { grouped } from "../common/format.ts";
 import { deployContract } from "../evm/actions/deploy-contract.ts";
 import { deployRelay } from "../evm/actions/deploy-relay.ts";
 import { relayTx } from "../evm/actions/relay-tx.ts";
@@ -17,7 +18,6 @@ import { assertSucceeded } from "../evm/sender/send.ts";
 import { syncRelay } from "../evm/sync/sync-relay.ts";
 import type { AnvilClient } from "../testing/anvil.ts";
 import { createRegtestChain, type RegtestChain } from "../testing/regtest-chain.ts";
-import { grouped } from "./format.ts";
 
 /** Its secret key is 1. */
 const CUSTODIAN: Custodian = {

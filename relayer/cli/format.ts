@@ -1,16 +1,8 @@
-// Figures and tables for people. Heights are never grouped, so that they can be pasted.
+// Costs, tables and states as the commands print them.
 import { formatEther } from "viem/utils";
+import { counted, grouped } from "../common/format.ts";
 import type { Relation } from "../evm/sync/compare-chains.ts";
 import type { Cost } from "../evm/sender/send.ts";
-
-export function grouped(value: number | bigint): string {
-  return value.toLocaleString("en-US");
-}
-
-/** `1 header`, `2,016 headers`. */
-export function counted(count: number, noun: string): string {
-  return `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
-}
 
 /** The fee is in the chain's own coin, which has no one name. */
 export function formatCost({ gasUsed, fee, dataFee }: Cost): string {
@@ -22,10 +14,6 @@ export function formatCost({ gasUsed, fee, dataFee }: Cost): string {
 /** The keys of a cost in `--json`. */
 export function costJson({ gasUsed, fee, dataFee }: Cost): object {
   return { gasUsed: Number(gasUsed), fee, dataFee };
-}
-
-export function formatTime(seconds: number): string {
-  return new Date(seconds * 1000).toISOString().replace(".000", "");
 }
 
 /** Labels and values, in two columns. */

@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { type Address, formatEther } from "viem";
 import type { Hash } from "../bitcoin/types.ts";
 import { BtcRelayError } from "../common/errors.ts";
+import { grouped } from "../common/format.ts";
 import { printable } from "../common/text.ts";
 import { readBalance } from "../evm/node/reads.ts";
 import type { RelayInfo } from "../evm/relay/get-relay-info.ts";
@@ -12,7 +13,6 @@ import type { Store } from "../service/store/open.ts";
 import { readSpending, totalOf } from "../service/store/spending.ts";
 import { readWallet } from "../service/store/wallet.ts";
 import type { Context } from "./context.ts";
-import { grouped } from "./format.ts";
 import { useStore } from "./payments.ts";
 import { identify, statePath } from "./service.ts";
 

@@ -1,5 +1,6 @@
+import { counted } from "../common/format.ts";
 import type { SyncProgress } from "../evm/sync/sync-relay.ts";
-import { counted, formatCost } from "./format.ts";
+import { formatCost } from "./format.ts";
 
 /** One line for one mined transaction of a sync. */
 export function describeProgress(progress: SyncProgress): string {

@@ -7,6 +7,7 @@ import { fromHex, toHex } from "../../bitcoin/bytes.ts";
 import type { ProvenTx } from "../../bitcoin/proof.ts";
 import type { Hash } from "../../bitcoin/types.ts";
 import { BtcRelayError, UsageError } from "../../common/errors.ts";
+import { counted, grouped } from "../../common/format.ts";
 import { deployContract } from "../../evm/actions/deploy-contract.ts";
 import { deployRelay } from "../../evm/actions/deploy-relay.ts";
 import { isContractError } from "../../evm/errors.ts";
@@ -22,7 +23,6 @@ import { startAnvil } from "../../testing/anvil.ts";
 import type { Context } from "../context.ts";
 import { type Report, runBridgeDemo } from "../demo-bridge.ts";
 import { serveDemo } from "../demo-page.ts";
-import { counted, grouped } from "../format.ts";
 import { readListenOptions } from "../serve-page.ts";
 
 const FIXTURES = fileURLToPath(new URL("../../../fixtures/testnet3", import.meta.url));

@@ -1,8 +1,9 @@
+import { counted } from "../../common/format.ts";
 import { deployContract, quoteDeployment } from "../../evm/actions/deploy-contract.ts";
 import { planRelay, safeCheckpointDepth } from "../../evm/actions/deploy-relay.ts";
 import { RELAY_KINDS } from "../../evm/relay/get-relay-info.ts";
 import type { Context } from "../context.ts";
-import { costJson, counted, formatCost, table } from "../format.ts";
+import { costJson, formatCost, table } from "../format.ts";
 import { height as blockHeight, integer, oneOf, valueType } from "../values.ts";
 
 /** Bitcoin Core prints `chainwork` as 64 hex digits with no `0x`. */

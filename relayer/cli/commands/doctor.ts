@@ -1,4 +1,5 @@
 import { BtcRelayError } from "../../common/errors.ts";
+import { counted } from "../../common/format.ts";
 import { redactUrl, scrub } from "../../common/redact.ts";
 import { printable } from "../../common/text.ts";
 import { type Check, failedCheck, runCheck } from "../../doctor/check.ts";
@@ -11,7 +12,6 @@ import { examineWallet } from "../../doctor/wallet.ts";
 import type { RelayInfo } from "../../evm/relay/get-relay-info.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import type { Context } from "../context.ts";
-import { counted } from "../format.ts";
 import type { Output } from "../output.ts";
 import { relayerSettings } from "../service.ts";
 import { hash, list } from "../values.ts";

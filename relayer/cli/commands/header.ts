@@ -2,12 +2,13 @@ import { toHex } from "../../bitcoin/bytes.ts";
 import { decodeHeader } from "../../bitcoin/header.ts";
 import { formatBits } from "../../bitcoin/target.ts";
 import type { Hash } from "../../bitcoin/types.ts";
+import { formatTime } from "../../common/format.ts";
 import { findBlockId } from "../../common/pasted.ts";
 import { findRecentHeight, getRelayHeader, type RelayHeader } from "../../evm/actions/get-relay-header.ts";
 import { readHeader } from "../../sources/blocks.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import type { Context } from "../context.ts";
-import { formatTime, table } from "../format.ts";
+import { table } from "../format.ts";
 import { parseValue, valueType } from "../values.ts";
 
 const heightOrHash = valueType(

@@ -1,4 +1,5 @@
 import type { Address, Client } from "viem";
+import { counted } from "../../common/format.ts";
 import { buildProof, proveTx } from "../../evm/actions/prove-tx.ts";
 import { relayTx, type RelayTxResult } from "../../evm/actions/relay-tx.ts";
 import { relayTxs } from "../../evm/actions/relay-txs.ts";
@@ -8,7 +9,7 @@ import { readTip } from "../../evm/relay/read-relay.ts";
 import type { Send } from "../../evm/sender/send.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import type { Context } from "../context.ts";
-import { costJson, counted, formatCost, table } from "../format.ts";
+import { costJson, formatCost, table } from "../format.ts";
 import { describeProgress } from "../sync-progress.ts";
 import { checkTargets } from "../targets.ts";
 import { hash, height as blockHeight, parseValue, typedTarget } from "../values.ts";

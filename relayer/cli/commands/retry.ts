@@ -1,4 +1,5 @@
 import { BtcRelayError } from "../../common/errors.ts";
+import { counted } from "../../common/format.ts";
 import { sleep } from "../../common/retry.ts";
 import { printable } from "../../common/text.ts";
 import { SendPostponedError } from "../../evm/sender/sender.ts";
@@ -11,7 +12,6 @@ import { LockedError } from "../../service/store/errors.ts";
 import type { Store } from "../../service/store/open.ts";
 import { isWatched } from "../../service/watches/table.ts";
 import type { Context } from "../context.ts";
-import { counted } from "../format.ts";
 import { useStore } from "../payments.ts";
 import { identify, relayerSettings } from "../service.ts";
 import { address, hash, parseValue } from "../values.ts";

@@ -1,7 +1,8 @@
 import { formatBits } from "../../bitcoin/target.ts";
+import { counted, formatTime } from "../../common/format.ts";
 import { getRelayStatus } from "../../evm/actions/get-relay-status.ts";
 import type { Context } from "../context.ts";
-import { counted, describeRelation, formatTime, table } from "../format.ts";
+import { describeRelation, table } from "../format.ts";
 import { readRelayerStatus, relayerRows } from "../relayer-status.ts";
 
 export async function run(context: Context): Promise<void> {

@@ -1,6 +1,7 @@
+import { counted, grouped } from "../../common/format.ts";
 import { syncRelay, type SyncProgress, type SyncRelayResult } from "../../evm/sync/sync-relay.ts";
 import type { Context } from "../context.ts";
-import { costJson, counted, describeRelation, formatCost, grouped } from "../format.ts";
+import { costJson, describeRelation, formatCost } from "../format.ts";
 import { describeProgress } from "../sync-progress.ts";
 import { height as blockHeight } from "../values.ts";
 

@@ -11,6 +11,7 @@ import { type ProvenTx, toInclusion, toProvenTx } from "../../bitcoin/proof.ts";
 import type { Hash, Network } from "../../bitcoin/types.ts";
 import { BtcRelayError, UsageError } from "../../common/errors.ts";
 import { readBinaryFile } from "../../common/files.ts";
+import { counted, grouped } from "../../common/format.ts";
 import { findAddress } from "../../common/pasted.ts";
 import { readCheckpoint } from "../../sources/checkpoint.ts";
 import { isSourceError, SourceError } from "../../sources/errors.ts";
@@ -18,7 +19,6 @@ import { readNetwork } from "../../sources/network.ts";
 import { readProof } from "../../sources/resolve-proof.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import type { Context } from "../context.ts";
-import { counted, grouped } from "../format.ts";
 import { readSatoshis } from "../quantities.ts";
 import { hash, list, valueType } from "../values.ts";
 

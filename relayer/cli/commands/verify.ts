@@ -6,6 +6,7 @@ import { type ProvenTx, toInclusion } from "../../bitcoin/proof.ts";
 import type { Hash } from "../../bitcoin/types.ts";
 import { UsageError } from "../../common/errors.ts";
 import { readBinaryFile } from "../../common/files.ts";
+import { counted } from "../../common/format.ts";
 import { isContractError } from "../../evm/errors.ts";
 import { introduceSource, type RelayInfo } from "../../evm/relay/get-relay-info.ts";
 import { fitProof, proveTx } from "../../evm/actions/prove-tx.ts";
@@ -16,7 +17,6 @@ import { readProof, type ReadProofOptions } from "../../sources/resolve-proof.ts
 import { addWitness, readWitnessProof } from "../../sources/resolve-witness.ts";
 import type { BitcoinSource } from "../../sources/source.ts";
 import type { Context } from "../context.ts";
-import { counted } from "../format.ts";
 import { hash, height as blockHeight, integer, parseValue, path as filePath } from "../values.ts";
 import { verifyOffline } from "./verify-offline.ts";
 

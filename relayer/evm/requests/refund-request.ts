@@ -1,5 +1,6 @@
 import type { Client, Hex } from "viem";
 import { encodeFunctionData } from "viem/utils";
+import { formatTime } from "../../common/format.ts";
 import { ContractError, isContractError } from "../errors.ts";
 import { headerRequestsAbi } from "../generated/HeaderRequests.ts";
 import { type Cost, costOf, type Send } from "../sender/send.ts";
@@ -42,7 +43,7 @@ export async function refundRequest(client: Client, parameters: RefundRequestPar
 
 /** A contract's delay can be longer than any calendar. */
 export function formatRefundTime(refundableAt: bigint): string {
-  return refundableAt > LAST_DATE ? "never" : new Date(Number(refundableAt) * 1000).toISOString().replace(".000", "");
+  return refundableAt > LAST_DATE ? "never" : formatTime(Number(refundableAt));
 }
 
 function explainRefusal(error: unknown, { height, field }: Subject): unknown {

@@ -1,5 +1,6 @@
 import { type Hex, size } from "viem";
 import { BtcRelayError, type BtcRelayErrorOptions } from "../../common/errors.ts";
+import { grouped } from "../../common/format.ts";
 
 /**
  * - `feeCeiling`: gas, or the replacement of a pending transaction, costs more than may be offered.
@@ -22,6 +23,6 @@ export class SendPostponedError extends BtcRelayError {
 
 /** `a transaction of 31,204 bytes and 1,079,146 gas`. */
 export function describeSize({ data, gas }: { data: Hex; gas?: bigint | undefined }): string {
-  const bytes = `a transaction of ${size(data).toLocaleString("en-US")} bytes`;
-  return gas === undefined ? bytes : `${bytes} and ${gas.toLocaleString("en-US")} gas`;
+  const bytes = `a transaction of ${grouped(size(data))} bytes`;
+  return gas === undefined ? bytes : `${bytes} and ${grouped(gas)} gas`;
 }

@@ -1,5 +1,6 @@
 import { toHex } from "../../bitcoin/bytes.ts";
 import { decodeHeader, type Header } from "../../bitcoin/header.ts";
+import { formatBits } from "../../bitcoin/target.ts";
 import type { Hash } from "../../bitcoin/types.ts";
 import { HeaderNotFoundError, isContractError } from "../../evm/errors.ts";
 import { findRecentHeight, getRelayHeader } from "../../evm/actions/get-relay-header.ts";
@@ -55,6 +56,6 @@ function meansAbsent(error: unknown): boolean {
 
 function toJson(header: Header & Pick<HeaderJson, "height" | "raw" | "confirmations">, state: BlockState): HeaderJson {
   const { height, hash, parent, confirmations, version, merkleRoot, time, nonce, raw } = header;
-  const bits = header.bits.toString(16).padStart(8, "0");
+  const bits = formatBits(header.bits);
   return { height, hash, parent, state, confirmations, version, merkleRoot, time, bits, nonce, raw };
 }

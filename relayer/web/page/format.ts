@@ -1,8 +1,4 @@
-const grouped = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
-
-export const number = (value: number): string => grouped.format(value);
-
-export const count = (value: number, noun: string): string => `${number(value)} ${noun}${value === 1 ? "" : "s"}`;
+import { counted, grouped } from "../../common/format.ts";
 
 /** Block hashes all begin with zeros, so it is the end that tells them apart. */
 export const hashEnd = (hash: string): string => `…${hash.slice(-8)}`;
@@ -14,15 +10,15 @@ export const date = (time: number): string =>
 
 export function bitcoins(satoshis: number): string {
   const digits = BigInt(Math.abs(satoshis)).toString().padStart(9, "0");
-  return `${satoshis < 0 ? "-" : ""}${number(Number(digits.slice(0, -8)))}.${digits.slice(-8)} BTC`;
+  return `${satoshis < 0 ? "-" : ""}${grouped(Number(digits.slice(0, -8)))}.${digits.slice(-8)} BTC`;
 }
 
 export function duration(seconds: number): string {
   if (seconds < 60) return "under a minute";
   if (seconds < 7_200) return `${Math.floor(seconds / 60)} min`;
-  if (seconds < 172_800) return count(Math.floor(seconds / 3_600), "hour");
+  if (seconds < 172_800) return counted(Math.floor(seconds / 3_600), "hour");
   const days = Math.floor(seconds / 86_400);
-  return days < 731 ? count(days, "day") : count(Math.floor(days / 365.25), "year");
+  return days < 731 ? counted(days, "day") : counted(Math.floor(days / 365.25), "year");
 }
 
 /** An error's message, which is written to follow "error: ", as a sentence. */

@@ -1,6 +1,7 @@
 // The state file, and the targets that it and the settings name.
 import { existsSync } from "node:fs";
 import type { Address } from "viem";
+import { counted } from "../../../common/format.ts";
 import { type Check, fail, failedCheck } from "../../../doctor/check.ts";
 import type { RelayInfo } from "../../../evm/relay/get-relay-info.ts";
 import { assertSameRelay } from "../../../service/store/identity.ts";
@@ -8,7 +9,6 @@ import { openStore } from "../../../service/store/open.ts";
 import { readWatchCount } from "../../../service/watches/list-events.ts";
 import { readTargets } from "../../../service/watches/table.ts";
 import type { Context } from "../../context.ts";
-import { counted } from "../../format.ts";
 import { identify, statePath } from "../../service.ts";
 import { findEmptyTargets } from "../../targets.ts";
 

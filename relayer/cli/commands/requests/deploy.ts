@@ -1,6 +1,7 @@
+import { counted } from "../../../common/format.ts";
 import { deployRequests } from "../../../evm/requests/deploy-requests.ts";
 import type { Context } from "../../context.ts";
-import { costJson, counted, formatCost, table } from "../../format.ts";
+import { costJson, formatCost, table } from "../../format.ts";
 import { duration } from "../../quantities.ts";
 import { readWholeNumber, valueType } from "../../values.ts";
 

@@ -1,9 +1,9 @@
 import { formatEther } from "viem/utils";
+import { grouped } from "../../../common/format.ts";
 import { listRequests, type OpenRequest } from "../../../evm/requests/list-requests.ts";
 import { formatRefundTime } from "../../../evm/requests/refund-request.ts";
 import { MAX_TRACKED_REQUESTS } from "../../../evm/requests/tracker.ts";
 import type { Context } from "../../context.ts";
-import { grouped } from "../../format.ts";
 import { address, integer } from "../../values.ts";
 
 const HEADINGS = ["height", "field", "reward", "requester", "refundable"];

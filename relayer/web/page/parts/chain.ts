@@ -1,6 +1,7 @@
+import { counted, grouped } from "../../../common/format.ts";
 import type { BlockJson, StatusJson } from "../../api-types.ts";
 import { type Child, h, svg } from "../dom.ts";
-import { count, hashEnd, number } from "../format.ts";
+import { hashEnd } from "../format.ts";
 import { headerLink } from "../routes.ts";
 
 const WIDTH = 86;
@@ -36,7 +37,7 @@ export function chainPicture({ blocks, required, sourceHeight }: ChainData): Chi
     placed.map((item) => tile(item, required, tipHeight)),
     last &&
       unseen > 0 &&
-      svg("text", { class: "more", x: last.x + COLUMN + WIDTH / 2 - 8, y: last.y + 41 }, `+${number(unseen)} more`),
+      svg("text", { class: "more", x: last.x + COLUMN + WIDTH / 2 - 8, y: last.y + 41 }, `+${grouped(unseen)} more`),
   );
   const key = (kind: string, text: string): Child => h("li", {}, h("span", { class: `swatch ${kind}` }), text);
   const has = (state: string): boolean => blocks.some((block) => block.state === state);
@@ -45,7 +46,7 @@ export function chainPicture({ blocks, required, sourceHeight }: ChainData): Chi
     h(
       "ul",
       { class: "legend" },
-      key("settled", `${count(required, "confirmation")} or more`),
+      key("settled", `${counted(required, "confirmation")} or more`),
       required > 1 && key("main", "Confirming"),
       has("missing") && key("missing", "Not relayed yet"),
       has("stale") && key("stale", "Lost to a fork"),
@@ -93,7 +94,7 @@ function link({ block, x, y }: Placed, all: Placed[]): Child {
 
 function tile({ block, x, y }: Placed, required: number, tipHeight: number): Child {
   const { height, hash, state, confirmations } = block;
-  const caption = { main: `${number(confirmations)} conf.`, missing: "not relayed", stale: "stale" }[state];
+  const caption = { main: `${grouped(confirmations)} conf.`, missing: "not relayed", stale: "stale" }[state];
   const line = (kind: string, dy: number, text: string): Child =>
     svg("text", { class: kind, x: x + WIDTH / 2, y: y + dy }, text);
   return svg(
@@ -101,10 +102,10 @@ function tile({ block, x, y }: Placed, required: number, tipHeight: number): Chi
     {
       class: `block ${confirmations >= required ? "settled" : state}`,
       href: headerLink(state === "main" || (state === "missing" && height > tipHeight) ? height : hash),
-      "aria-label": `Block ${number(height)}, ${state === "main" ? count(confirmations, "confirmation") : caption}`,
+      "aria-label": `Block ${grouped(height)}, ${state === "main" ? counted(confirmations, "confirmation") : caption}`,
     },
     svg("rect", { x, y, width: WIDTH, height: HEIGHT, rx: 10 }),
-    line("height", 25, number(height)),
+    line("height", 25, grouped(height)),
     line("hash", 43, hashEnd(hash)),
     line("caption", 61, caption),
   );

@@ -1,7 +1,8 @@
+import { counted } from "../../../common/format.ts";
 import type { PaymentJson, PaymentsJson } from "../../api-types.ts";
 import { getJson, poll } from "../api.ts";
 import { type Child, h, slot } from "../dom.ts";
-import { bitcoins, count, sentence } from "../format.ts";
+import { bitcoins, sentence } from "../format.ts";
 import { card, code, facts } from "./card.ts";
 import { notice, type Tone } from "./notice.ts";
 
@@ -38,7 +39,7 @@ function delivery({ status, target, amount, attempts, error, transactionHash, fi
   const rows: [string, Child][] = [["Target", code(target)]];
   if (amount !== null) rows.push(["Amount", bitcoins(amount)]);
   if (transactionHash) rows.push(["Sent in", code(transactionHash)]);
-  if (error) rows.push([attempts > 0 ? count(attempts, "failure") : "Reason", h("bdi", {}, sentence(error))]);
+  if (error) rows.push([attempts > 0 ? counted(attempts, "failure") : "Reason", h("bdi", {}, sentence(error))]);
   const depth = status === "delivered" && !final && " The relayer follows it until no reorg can undo that.";
   return h("div", { class: "delivery" }, notice(tone, title, text, depth), facts(rows));
 }

@@ -1,6 +1,7 @@
+import { counted, grouped } from "../../../common/format.ts";
 import type { SubmissionJson } from "../../api-types.ts";
 import { type Child, h } from "../dom.ts";
-import { count, number, shorten } from "../format.ts";
+import { shorten } from "../format.ts";
 import { code, table } from "./card.ts";
 import { empty } from "./notice.ts";
 
@@ -15,22 +16,22 @@ export function gasPlot(submissions: SubmissionJson[]): Child {
   if (!first || !last) return [empty("No headers have been submitted lately."), figures(submissions)];
 
   const headers = bars.reduce((sum, bar) => sum + bar.headers, 0);
-  const mean = number(bars.reduce((sum, bar) => sum + bar.gasUsed, 0) / headers);
+  const mean = grouped(bars.reduce((sum, bar) => sum + bar.gasUsed, 0) / headers);
   const top = roundUp(Math.max(...bars.map(({ each }) => each)));
   const columns = bars.map((bar) => {
-    const title = `${number(bar.each)} gas each for ${count(bar.headers, "header")}, up to block ${number(bar.height)}`;
+    const title = `${grouped(bar.each)} gas each for ${counted(bar.headers, "header")}, up to block ${grouped(bar.height)}`;
     const element = h("div", { class: "bar", title });
     element.style.height = `${(bar.each / top) * 100}%`;
     return element;
   });
   const ticks = [top, top / 2, 0].map((tick) => h("span", {}, compact.format(tick)));
-  const ends = [...new Set([first, last])].map(({ height }) => h("span", {}, `block ${number(height)}`));
+  const ends = [...new Set([first, last])].map(({ height }) => h("span", {}, `block ${grouped(height)}`));
 
   return [
-    h("p", { class: "figure" }, h("strong", {}, mean), ` on average over ${count(headers, "header")}`),
+    h("p", { class: "figure" }, h("strong", {}, mean), ` on average over ${counted(headers, "header")}`),
     h(
       "div",
-      { class: "plot", role: "img", "aria-label": `Gas per header in ${count(bars.length, "submission")}` },
+      { class: "plot", role: "img", "aria-label": `Gas per header in ${counted(bars.length, "submission")}` },
       h("div", { class: "ticks" }, ticks),
       h("div", { class: "bars" }, columns),
       h("div", { class: "ends" }, ends),
@@ -45,9 +46,9 @@ function figures(submissions: SubmissionJson[]): Child {
     .toReversed()
     .map(({ transactionHash, height, headers, gasUsed, reorg }) => [
       h("span", { title: transactionHash }, code(shorten(transactionHash))),
-      number(height),
-      headers === null ? (reorg ? "reorg" : "unknown") : number(headers),
-      number(gasUsed),
+      grouped(height),
+      headers === null ? (reorg ? "reorg" : "unknown") : grouped(headers),
+      grouped(gasUsed),
     ]);
   return h("details", {}, h("summary", {}, "Show as a table"), table(["Transaction", "Tip", "Headers", "Gas"], rows));
 }

@@ -1,6 +1,7 @@
+import { counted } from "../../../common/format.ts";
 import type { PathStepJson } from "../../api-types.ts";
 import { type Child, h, svg } from "../dom.ts";
-import { count, shorten } from "../format.ts";
+import { shorten } from "../format.ts";
 
 const WIDTH = 340;
 const NODE_WIDTH = 148;
@@ -29,7 +30,7 @@ export function merklePicture(path: PathStepJson[], root: string): Child {
   });
 
   const bottom = LABEL + levels.length * ROW + NODE_HEIGHT;
-  const label = `Merkle path of ${count(path.length, "level")} from the transaction to the root`;
+  const label = `Merkle path of ${counted(path.length, "level")} from the transaction to the root`;
   const picture = svg(
     "svg",
     { class: "merkle", viewBox: `0 0 ${WIDTH} ${bottom + LABEL + 2}`, role: "img", "aria-label": label },

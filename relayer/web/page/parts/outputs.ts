@@ -1,6 +1,7 @@
+import { grouped } from "../../../common/format.ts";
 import type { OutputJson } from "../../api-types.ts";
 import { type Child, h } from "../dom.ts";
-import { bitcoins, number } from "../format.ts";
+import { bitcoins } from "../format.ts";
 import { code } from "./card.ts";
 
 const PAGE = 25;
@@ -13,7 +14,7 @@ export function outputList(outputs: OutputJson[]): Child {
     const shown = list.childElementCount;
     list.append(...outputs.slice(shown, shown + by).map((output, offset) => row(output, shown + offset)));
     const left = outputs.length - list.childElementCount;
-    more.textContent = `Show ${number(Math.min(left, NEXT_PAGE))} more`;
+    more.textContent = `Show ${grouped(Math.min(left, NEXT_PAGE))} more`;
     more.hidden = left === 0;
   };
   more.addEventListener("click", () => extend(NEXT_PAGE));

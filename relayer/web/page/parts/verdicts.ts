@@ -1,6 +1,7 @@
 // The plain words for a relay's state and for its answer to a proof.
+import { counted, grouped } from "../../../common/format.ts";
 import type { ProofJson, StatusJson } from "../../api-types.ts";
-import { count, duration, number, sentence } from "../format.ts";
+import { duration, sentence } from "../format.ts";
 import type { Tone } from "./notice.ts";
 
 export type Words = [tone: Tone, title: string, text: string];
@@ -14,7 +15,7 @@ export function statusWords({ verdict, lag, stale, age, height, source }: Status
       const text = stale
         ? `${old}: it seems that nobody is feeding it.`
         : "The source has headers that the relay lacks.";
-      return [stale ? "bad" : "warn", `Behind by ${count(lag ?? 0, "block")}`, text];
+      return [stale ? "bad" : "warn", `Behind by ${counted(lag ?? 0, "block")}`, text];
     }
     case "stale":
       return [
@@ -23,7 +24,7 @@ export function statusWords({ verdict, lag, stale, age, height, source }: Status
         `${old}${source ? ", and the source has nothing newer" : ""}. Bitcoin has probably moved on.`,
       ];
     case "fork": {
-      const where = source?.commonHeight == null ? "" : ` after block ${number(source.commonHeight)}`;
+      const where = source?.commonHeight == null ? "" : ` after block ${grouped(source.commonHeight)}`;
       return [
         "bad",
         "On a fork",
@@ -34,7 +35,7 @@ export function statusWords({ verdict, lag, stale, age, height, source }: Status
       return [
         "warn",
         "Ahead of its source",
-        `The source is ${count(height - (source?.height ?? 0), "block")} short of the relay, and cannot vouch for its tip.`,
+        `The source is ${counted(height - (source?.height ?? 0), "block")} short of the relay, and cannot vouch for its tip.`,
       ];
     case "reorg-pending":
       return ["warn", "Reorganising", "A deep fork has won. No proof verifies until a relayer finishes the switch."];
@@ -45,17 +46,17 @@ export function statusWords({ verdict, lag, stale, age, height, source }: Status
 
 export function proofWords({ verdict, proof, relay }: ProofJson): Words {
   const { state, confirmations, missingBlocks, revert } = verdict;
-  const required = number(relay.requiredConfirmations);
+  const required = grouped(relay.requiredConfirmations);
   if (state === "verified") {
-    const text = `The contract accepts this proof. It has ${count(confirmations, "confirmation")} and needs ${required}.`;
+    const text = `The contract accepts this proof. It has ${counted(confirmations, "confirmation")} and needs ${required}.`;
     return ["good", "Verified by the relay", text];
   }
   if (state === "waiting") {
     const standing =
       confirmations === 0
-        ? `The relay has not reached block ${number(proof.height)}, and then requires ${count(relay.requiredConfirmations, "confirmation")}.`
-        : `It has ${number(confirmations)} of the ${required} confirmations that the relay requires.`;
-    return ["warn", `${count(missingBlocks, "more block")} needed`, `${standing} This page keeps checking.`];
+        ? `The relay has not reached block ${grouped(proof.height)}, and then requires ${counted(relay.requiredConfirmations, "confirmation")}.`
+        : `It has ${grouped(confirmations)} of the ${required} confirmations that the relay requires.`;
+    return ["warn", `${counted(missingBlocks, "more block")} needed`, `${standing} This page keeps checking.`];
   }
   return ["bad", "Refused by the relay", sentence(revert?.message ?? "the contract reverted")];
 }

@@ -1,8 +1,9 @@
+import { counted, grouped } from "../../../common/format.ts";
 import type { HeaderJson } from "../../api-types.ts";
 import { findBlockId } from "../../../common/pasted.ts";
 import { getJson, toProblem } from "../api.ts";
 import { type Child, fill, h } from "../dom.ts";
-import { count, date, number } from "../format.ts";
+import { date } from "../format.ts";
 import { card, code, facts, intro, note } from "../parts/card.ts";
 import { copyButton } from "../parts/copy.ts";
 import { field, FieldError, form } from "../parts/form.ts";
@@ -46,7 +47,7 @@ function details(header: HeaderJson): Child {
   return [
     h("div", { role: "status" }, standing(header)),
     card(
-      `Block ${number(height)}`,
+      `Block ${grouped(height)}`,
       actions,
       facts([
         ["Hash", code(hash)],
@@ -70,7 +71,7 @@ function details(header: HeaderJson): Child {
 function standing({ state, confirmations }: HeaderJson): Child {
   switch (state) {
     case "main":
-      return notice("good", "On the relay's main chain", `It has ${count(confirmations, "confirmation")}.`);
+      return notice("good", "On the relay's main chain", `It has ${counted(confirmations, "confirmation")}.`);
     case "stale":
       return notice("bad", "Not on the relay's main chain", "The relay keeps this header, but proves nothing by it.");
     case "missing":

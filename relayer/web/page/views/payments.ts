@@ -1,7 +1,8 @@
+import { grouped } from "../../../common/format.ts";
 import type { PaymentJson, PaymentsJson } from "../../api-types.ts";
 import { getJson, poll, toProblem } from "../api.ts";
 import { type Child, fill, h, slot } from "../dom.ts";
-import { bitcoins, number, shorten } from "../format.ts";
+import { bitcoins, shorten } from "../format.ts";
 import { card, code, intro, table } from "../parts/card.ts";
 import { STATUS_WORDS } from "../parts/deliveries.ts";
 import { empty, loading, problemNotice } from "../parts/notice.ts";
@@ -56,7 +57,7 @@ function row({ txid, target, height, amount, status }: PaymentJson): Child[] {
   return [
     h("a", { href: txLink(txid, { target }) }, code(shorten(txid))),
     h("code", { title: target }, shorten(target)),
-    number(height),
+    grouped(height),
     amount === null ? "unknown" : bitcoins(amount),
     STATUS_WORDS[status][1],
   ];

@@ -1,8 +1,9 @@
 import { formatEther } from "viem";
+import { counted, grouped } from "../../../common/format.ts";
 import type { ErrorJson, RelayJson, StatusJson } from "../../api-types.ts";
 import { getJson, poll, toProblem } from "../api.ts";
 import { type Child, fill, h, slot } from "../dom.ts";
-import { count, date, duration, hashEnd, number, sentence } from "../format.ts";
+import { date, duration, hashEnd, sentence } from "../format.ts";
 import { card, code, facts, note, table } from "../parts/card.ts";
 import { chainPicture } from "../parts/chain.ts";
 import { gasPlot } from "../parts/gas-plot.ts";
@@ -80,8 +81,8 @@ function layOut(content: HTMLElement): (status: StatusJson) => void {
 
 function stats({ height, hash, time, age, source, relay }: StatusJson): Stat[] {
   return [
-    ["Relay's tip", number(height), hashEnd(hash)],
-    source ? ["Source's tip", number(source.height), hashEnd(source.hash)] : ["Source's tip", "unknown", "no answer"],
+    ["Relay's tip", grouped(height), hashEnd(hash)],
+    source ? ["Source's tip", grouped(source.height), hashEnd(source.hash)] : ["Source's tip", "unknown", "no answer"],
     ["Age of the tip", age < 60 ? "< 1 min" : duration(age), date(time).replace(/:\d\d /, " ")],
     ["Network", relay.network, `on EVM chain ${relay.chainId}`],
   ];
@@ -100,7 +101,7 @@ function invitation(demo: StatusJson["demo"]): Child {
   return h(
     "p",
     { class: "invitation" },
-    `This demo replays real blocks from the past. A payment in block ${number(demo.height)} is ready to try.`,
+    `This demo replays real blocks from the past. A payment in block ${grouped(demo.height)} is ready to try.`,
     link,
   );
 }
@@ -119,11 +120,11 @@ function relayFacts({ address, chainId, kind, network, requiredConfirmations, ch
     ["Contract", code(address)],
     ["Kind", [name, note(` keeps ${keeps}`)]],
     ["Follows", `Bitcoin ${network}, on chain ${chainId}`],
-    ["Requires", count(requiredConfirmations, "confirmation")],
+    ["Requires", counted(requiredConfirmations, "confirmation")],
     [
       "Checkpoint",
       [
-        h("a", { href: headerLink(checkpoint.height) }, `Block ${number(checkpoint.height)}`),
+        h("a", { href: headerLink(checkpoint.height) }, `Block ${grouped(checkpoint.height)}`),
         h("br"),
         note(code(checkpoint.hash)),
       ],
@@ -138,7 +139,7 @@ function requestsCard({ requests, error }: Pick<StatusJson, "requests"> & { erro
   if (requests.open.length === 0) return card(title, null, empty("Nobody is waiting for a header."));
 
   const rows = requests.open.map(({ height, field, reward }) => [
-    number(height),
+    grouped(height),
     field,
     BigInt(reward) === 0n ? "none" : formatEther(BigInt(reward)),
   ]);

@@ -1,8 +1,9 @@
+import { counted, grouped } from "../../../common/format.ts";
 import type { ProofJson, StatusJson } from "../../api-types.ts";
 import { findHash, readHeight } from "../../../common/pasted.ts";
 import { getJson, poll, toProblem } from "../api.ts";
 import { type Child, fill, h, slot } from "../dom.ts";
-import { bitcoins, count, date, number } from "../format.ts";
+import { bitcoins, date } from "../format.ts";
 import { card, code, facts, intro, note } from "../parts/card.ts";
 import { copyButton } from "../parts/copy.ts";
 import { deliveries } from "../parts/deliveries.ts";
@@ -102,8 +103,8 @@ function details(data: ProofJson, target: string, refresh: () => Promise<ProofJs
   const total = outputs.reduce((sum, { satoshis }) => sum + satoshis, 0);
   const summary = facts([
     ["Id", code(txid)],
-    ["Block", [h("a", { href: headerLink(proof.height) }, number(proof.height)), note(` ${date(block.time)}`)]],
-    ["Position", proof.index === 0 ? ["0", note(" the coinbase")] : number(proof.index)],
+    ["Block", [h("a", { href: headerLink(proof.height) }, grouped(proof.height)), note(` ${date(block.time)}`)]],
+    ["Position", proof.index === 0 ? ["0", note(" the coinbase")] : grouped(proof.index)],
   ]);
   const sending =
     verdict.state === "verified"
@@ -121,11 +122,11 @@ function details(data: ProofJson, target: string, refresh: () => Promise<ProofJs
       h(
         "div",
         { class: "stack" },
-        card("Outputs", `${bitcoins(total)} in ${count(outputs.length, "output")}`, outputList(outputs)),
+        card("Outputs", `${bitcoins(total)} in ${counted(outputs.length, "output")}`, outputList(outputs)),
         card("Relay to a contract", null, sending),
         card("Proof", null, proofExport(data, signal)),
       ),
-      card("Merkle path", count(path.length, "level"), merklePicture(path, block.merkleRoot)),
+      card("Merkle path", counted(path.length, "level"), merklePicture(path, block.merkleRoot)),
     ),
   ];
 }
