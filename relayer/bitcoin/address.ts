@@ -60,9 +60,9 @@ export function networksOf(address: string): Network[] {
   return NETWORKS.filter((network) => decodeAddress(address.trim(), network));
 }
 
-/** For when the network is not known yet. @throws UsageError if it is an address on none. */
-export function checkAddress(address: string): void {
-  addressToScript(address, networksOf(address)[0] ?? "mainnet");
+/** `addressToScript`, for when the network is not known yet. @throws UsageError if it is an address on none. */
+export function scriptOnAnyNetwork(address: string): Uint8Array {
+  return addressToScript(address, networksOf(address)[0] ?? "mainnet");
 }
 
 /** The address that a script pays; `undefined` for one that has none, such as P2PK or `OP_RETURN`. */

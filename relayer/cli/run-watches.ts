@@ -1,7 +1,7 @@
 // The watches of `run`'s settings: read at the start, and again on SIGHUP.
 import type { Logger } from "pino";
 import type { Client } from "viem";
-import { addressToScript, checkAddress } from "../bitcoin/address.ts";
+import { addressToScript, scriptOnAnyNetwork } from "../bitcoin/address.ts";
 import type { Network } from "../bitcoin/types.ts";
 import { BtcRelayError } from "../common/errors.ts";
 import { messageOf } from "../common/text.ts";
@@ -20,7 +20,7 @@ export interface GivenWatches extends WatchConfig {
 /** @throws UsageError for what is no Bitcoin address on any network. */
 export function watchesOf(settings: Settings): GivenWatches {
   const { watch = [], watchContract = [], from } = settings;
-  for (const { address } of watch) checkAddress(address);
+  for (const { address } of watch) scriptOnAnyNetwork(address);
   return {
     watches: watch.map((typed) => ({ ...typed, from: typed.from ?? from })),
     contracts: [...new Set(watchContract.map(({ target }) => target))],

@@ -8,7 +8,7 @@ import { z } from "zod";
 import { NETWORKS, tryParseNetwork } from "../bitcoin/networks.ts";
 import type { Hash } from "../bitcoin/types.ts";
 import { UsageError } from "../common/errors.ts";
-import { findAddress, findHash, readHeight, trimInvisible, visibleText } from "../common/pasted.ts";
+import { findAddress, findHash, MAX_HEIGHT, readHeight, trimInvisible, visibleText } from "../common/pasted.ts";
 
 export type ValueType<Value> = z.ZodType<Value, unknown>;
 
@@ -82,7 +82,7 @@ export function integer(min: number, max = 2 ** 31 - 1): ValueType<number> {
   });
 }
 
-export const height = valueType(`a whole number from 0 to ${2 ** 31 - 1}`, readHeight);
+export const height = valueType(`a whole number from 0 to ${MAX_HEIGHT}`, readHeight);
 
 export const boolean = valueType("true or false", (value) =>
   /^(true|yes|1)$/i.test(value) ? true : /^(false|no|0)$/i.test(value) ? false : undefined,

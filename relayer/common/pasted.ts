@@ -1,7 +1,7 @@
 // What people paste into the page, a URL, a flag or a file.
 
 const MAX_LENGTH = 2_000;
-const MAX_HEIGHT = 2 ** 31 - 1;
+export const MAX_HEIGHT = 2 ** 31 - 1;
 const HASH = /(?:^|[^0-9a-z])(?:0x)?([0-9a-f]{64})(?![0-9a-z])/g;
 const HEIGHT = /^#?(\d+|\d{1,3}(?:[,_\s]\d{3})+)$/;
 const BLOCK_LINK = /^\S+\/(?:blocks?|block-height|height)\/(?:btc\/)?(\d+)\/?(?:[?#]\S*)?$/i;

@@ -14,7 +14,7 @@ import { type ChainInfo, chainInfoSchema, lacksTxIndex, probe, statusOf } from "
 import { checkBlock, checkLinked, inclusionFromBlock, readBlockRef, scanBlocks } from "./blocks.ts";
 import { checkReply, heightNeeded, HeightNeededError, isSourceError, SourceError } from "./errors.ts";
 import { transactionNotFound, transactionUnconfirmed, unlessSourceFails } from "./errors.ts";
-import { hashSchema } from "./replies.ts";
+import { hashSchema, heightSchema } from "./replies.ts";
 import type { BitcoinSource, Payment, SourceStatus, StatusOptions } from "./source.ts";
 import { syncProblem } from "./status.ts";
 import { DEFAULT_TIMEOUT_MS } from "./transport.ts";
@@ -25,9 +25,8 @@ const BLOCK_LIMIT = { maxBytes: 2 * MAX_BLOCK_SIZE + 1024 };
 /** Decoded, a transaction has its bytes three times as hex, and names for its fields. */
 const DECODED_TRANSACTION_LIMIT = { maxBytes: 8 * MAX_BLOCK_SIZE };
 
-const height = z.int().check(z.minimum(0));
 const headerInfo = z.object({
-  height,
+  height: heightSchema,
   chainwork: z.optional(z.string().check(z.regex(/^[\da-f]{1,64}$/))),
 });
 const rawHeader = z.string().check(z.regex(/^[\da-f]{160}$/));

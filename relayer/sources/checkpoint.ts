@@ -2,9 +2,9 @@ import { toHex } from "../bitcoin/bytes.ts";
 import { type Checkpoint, firstCheckpointHeight } from "../bitcoin/checkpoint.ts";
 import { epochStartHeight } from "../bitcoin/consensus.ts";
 import { countHeaders, decodeHeader, headerAt } from "../bitcoin/header.ts";
+import { checkHeight } from "../bitcoin/height.ts";
 import { workOfBits } from "../bitcoin/target.ts";
 import type { Hash } from "../bitcoin/types.ts";
-import { UsageError } from "../common/errors.ts";
 import { readHeader } from "./blocks.ts";
 import { isSourceError, SourceError } from "./errors.ts";
 import type { BitcoinSource } from "./source.ts";
@@ -33,7 +33,7 @@ export async function readCheckpoint(
   height: number,
   options: ReadCheckpointOptions = {},
 ): Promise<SourceCheckpoint> {
-  if (!Number.isSafeInteger(height) || height < 0) throw new UsageError(`${height} is not a block height`);
+  checkHeight(height);
   if (source.members && options.compareSources !== false) return readAgreedCheckpoint(source.members, height, options);
 
   const first = firstCheckpointHeight(height);

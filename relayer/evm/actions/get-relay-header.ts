@@ -2,6 +2,7 @@ import type { Client, Hex } from "viem";
 import { fromHex, toHex } from "../../bitcoin/bytes.ts";
 import { parseHash } from "../../bitcoin/hash.ts";
 import { decodeHeader, type Header, headerHash, splitHeaders } from "../../bitcoin/header.ts";
+import { checkHeight } from "../../bitcoin/height.ts";
 import type { Hash } from "../../bitcoin/types.ts";
 import { UsageError } from "../../common/errors.ts";
 import { readHeader } from "../../sources/blocks.ts";
@@ -38,9 +39,7 @@ export interface RelayHeader extends Header {
  */
 export async function getRelayHeader(client: Client, parameters: GetRelayHeaderParameters): Promise<RelayHeader> {
   const block = typeof parameters.block === "string" ? parseHash(parameters.block, "block hash") : parameters.block;
-  if (typeof block === "number" && !(Number.isSafeInteger(block) && block >= 0)) {
-    throw new UsageError(`${block} is not a block height`);
-  }
+  if (typeof block === "number") checkHeight(block);
 
   const relay = await getRelayInfo(client, parameters);
   const { header, height, confirmations } = await (relay.kind === "full"

@@ -1,3 +1,4 @@
+import { checkHeight } from "../../bitcoin/height.ts";
 import { UsageError } from "../../common/errors.ts";
 import { printable } from "../../common/text.ts";
 
@@ -20,6 +21,6 @@ export function subjectArgs({ height, field }: { height: number; field: HeaderFi
     const hint = `The fields are ${HEADER_FIELDS.join(", ")}.`;
     throw new UsageError(`a header has no field "${printable(String(field), 40)}"`, { hint });
   }
-  if (!Number.isSafeInteger(height) || height < 0) throw new UsageError(`${height} is not a block height`);
+  checkHeight(height);
   return [BigInt(height), BigInt(index)];
 }

@@ -1,6 +1,7 @@
 import type { Client } from "viem";
 import { MAX_FUTURE_TIME } from "../../bitcoin/consensus.ts";
 import { HEADER_SIZE } from "../../bitcoin/header.ts";
+import { checkHeight } from "../../bitcoin/height.ts";
 import type { BlockRef } from "../../bitcoin/types.ts";
 import { BtcRelayError, UsageError } from "../../common/errors.ts";
 import { backoffDelay, sleep } from "../../common/retry.ts";
@@ -109,7 +110,7 @@ type Plan = Extract<Comparison, { base: unknown }> & { target: BlockRef };
  */
 export async function syncRelay(client: Client, parameters: SyncRelayParameters): Promise<SyncRelayResult> {
   const { source, to, maxBatch = MAX_HEADERS, send = createSend(client), signal, onProgress } = parameters;
-  if (to !== undefined && !(Number.isSafeInteger(to) && to >= 0)) throw new UsageError(`${to} is not a block height`);
+  if (to !== undefined) checkHeight(to);
   if (!(Number.isSafeInteger(maxBatch) && maxBatch >= 1)) throw new UsageError(`${maxBatch} is not a batch size`);
 
   const relay = await getRelayInfo(client, parameters);

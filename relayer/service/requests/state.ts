@@ -3,17 +3,18 @@ import { HEADER_FIELDS } from "../../evm/requests/fields.ts";
 import type { RequestsInfo } from "../../evm/requests/get-requests-info.ts";
 import type { TrackerProgress } from "../../evm/requests/tracker.ts";
 import type { Runtime } from "../runtime.ts";
-import { addressSchema } from "../store/schemas.ts";
+import { addressSchema, countSchema } from "../store/schemas.ts";
 
-const whole = z.int().nonnegative();
 const decimal = z.string().regex(/^\d{1,78}$/);
 
 const scan = z.object({
   contract: addressSchema,
   /** Tells a contract from its namesake on a development chain that was started again. */
   deployedAt: decimal,
-  nextBlock: whole,
-  open: z.array(z.object({ requester: addressSchema, height: whole, field: z.enum(HEADER_FIELDS), reward: decimal })),
+  nextBlock: countSchema,
+  open: z.array(
+    z.object({ requester: addressSchema, height: countSchema, field: z.enum(HEADER_FIELDS), reward: decimal }),
+  ),
 });
 
 const schema = z.object({ scan: scan.nullable() });

@@ -9,7 +9,7 @@ import type { Database } from "./database.ts";
 import { damaged, LockedError, otherVersion, parseStored } from "./errors.ts";
 import { bindIdentity, identitySchema } from "./identity.ts";
 import { sentSchema, writePayment } from "./payment-rows.ts";
-import { addressSchema, blockHashSchema, evmHashSchema } from "./schemas.ts";
+import { addressSchema, bitcoinHashSchema, countSchema, evmHashSchema } from "./schemas.ts";
 import { writeSection } from "./sections.ts";
 import { STORE_VERSION } from "./tables.ts";
 import { importWatches } from "./watch-tables.ts";
@@ -18,8 +18,7 @@ const MAX_BYTES = 256 * 1024 * 1024;
 /** A relayer of the first release touches its lock every two seconds. */
 const SILENCE_MS = 6_000;
 
-const count = z.int().nonnegative();
-const blockRef = { height: count, hash: blockHashSchema };
+const blockRef = { height: countSchema, hash: bitcoinHashSchema };
 
 const envelopeSchema = z.object({ format: z.literal("btc-relay-state"), version: z.int() });
 const contentsSchema = z.strictObject({
@@ -29,22 +28,24 @@ const contentsSchema = z.strictObject({
 });
 
 const paymentSchema = z.strictObject({
-  txid: blockHashSchema,
+  txid: bitcoinHashSchema,
   target: addressSchema,
   address: z.string(),
-  block: z.strictObject({ ...blockRef, time: count }),
+  block: z.strictObject({ ...blockRef, time: countSchema }),
   stale: z.boolean(),
   status: z.enum(["waiting", "parked", "delivered", "final"]),
-  attempts: count,
+  attempts: countSchema,
   error: z.string().optional(),
-  notBefore: count.optional(),
-  searchFrom: count.optional(),
+  notBefore: countSchema.optional(),
+  searchFrom: countSchema.optional(),
   sent: sentSchema.optional(),
-  delivery: z.strictObject({ blockNumber: count, transactionHash: evmHashSchema.optional() }).optional(),
+  delivery: z.strictObject({ blockNumber: countSchema, transactionHash: evmHashSchema.optional() }).optional(),
 });
 
 const paymentsSchema = z.strictObject({
-  watches: z.array(z.strictObject({ address: z.string(), target: addressSchema, from: count, next: count })),
+  watches: z.array(
+    z.strictObject({ address: z.string(), target: addressSchema, from: countSchema, next: countSchema }),
+  ),
   trail: z.array(z.strictObject(blockRef)),
   payments: z.array(paymentSchema),
 });

@@ -3,7 +3,7 @@ import { z } from "zod";
 import type { Hash } from "../../bitcoin/types.ts";
 import type { Database } from "./database.ts";
 import { StateFileError } from "./errors.ts";
-import { addressSchema, blockHashSchema } from "./schemas.ts";
+import { addressSchema, bitcoinHashSchema } from "./schemas.ts";
 import { readSection, writeSection } from "./sections.ts";
 
 /** Tells one relay from every other. The checkpoint differs where a development chain has reused an address. */
@@ -16,7 +16,7 @@ export interface RelayIdentity {
 export const identitySchema = z.strictObject({
   chainId: z.int().positive(),
   address: addressSchema,
-  checkpoint: blockHashSchema,
+  checkpoint: bitcoinHashSchema,
 });
 
 const SECTION = "store.relay";

@@ -3,7 +3,7 @@ import { z } from "zod";
 import { amountOf, isInFlight, type Payment, PAYMENT_STATUSES } from "../payments/payment.ts";
 import type { Database } from "./database.ts";
 import { parseStored } from "./errors.ts";
-import { addressSchema, blockHashSchema, evmHashSchema } from "./schemas.ts";
+import { addressSchema, bitcoinHashSchema, countSchema, evmHashSchema } from "./schemas.ts";
 import { parseJson } from "./sections.ts";
 
 export const PAYMENT_COLUMNS = "txid, target, status, height, block_hash, details";
@@ -17,28 +17,31 @@ export interface PaymentRow {
   details: string;
 }
 
-const count = z.int().nonnegative();
-export const sentSchema = z.strictObject({ account: addressSchema, nonce: count, hashes: z.array(evmHashSchema) });
+export const sentSchema = z.strictObject({
+  account: addressSchema,
+  nonce: countSchema,
+  hashes: z.array(evmHashSchema),
+});
 
 const paymentSchema: z.ZodType<Payment> = z.strictObject({
-  txid: blockHashSchema,
+  txid: bitcoinHashSchema,
   target: addressSchema,
   status: z.enum(PAYMENT_STATUSES),
   address: z.string(),
   paid: z.record(z.string(), z.number().nonnegative()).optional(),
-  block: z.strictObject({ height: count, hash: blockHashSchema, time: count }),
-  announcedAt: z.object({ blockNumber: count, logIndex: count }).optional(),
-  attempts: count,
+  block: z.strictObject({ height: countSchema, hash: bitcoinHashSchema, time: countSchema }),
+  announcedAt: z.object({ blockNumber: countSchema, logIndex: countSchema }).optional(),
+  attempts: countSchema,
   error: z.string().optional(),
   notBefore: z.number().optional(),
-  notBeforeHeight: count.optional(),
-  searchFrom: count.optional(),
+  notBeforeHeight: countSchema.optional(),
+  searchFrom: countSchema.optional(),
   unverifiable: z.literal(true).optional(),
   sent: sentSchema.optional(),
   delivery: z
     .object({
-      blockNumber: count,
-      logIndex: count.optional(),
+      blockNumber: countSchema,
+      logIndex: countSchema.optional(),
       blockHash: evmHashSchema.optional(),
       transactionHash: evmHashSchema.optional(),
     })

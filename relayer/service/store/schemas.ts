@@ -9,7 +9,10 @@ export const addressSchema = z
 export const evmHashSchema = z.custom<EvmHash>((value) => typeof value === "string" && isHash(value), "not a hash");
 
 /** A block hash or a txid. */
-export const blockHashSchema = z.custom<Hash>(
+export const bitcoinHashSchema = z.custom<Hash>(
   (value) => typeof value === "string" && /^[0-9a-f]{64}$/.test(value),
   "not a Bitcoin hash",
 );
+
+/** A height, a nonce, a time or the like. */
+export const countSchema = z.int().nonnegative();

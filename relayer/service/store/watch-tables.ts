@@ -1,6 +1,6 @@
 // The store's tables for watches and their scan. Their queries are in service/watches/.
 import type { Address } from "viem";
-import { addressToScript, networksOf } from "../../bitcoin/address.ts";
+import { scriptOnAnyNetwork } from "../../bitcoin/address.ts";
 import type { BlockRef } from "../../bitcoin/types.ts";
 import type { Database } from "./database.ts";
 
@@ -68,7 +68,7 @@ export function importWatches(db: Database, { watches, trail }: FirstReleaseScan
   for (const { address, target, from, next } of watches) {
     db.run(
       "INSERT INTO watches (script, address, target, origin, from_height, resume_height) VALUES (?, ?, ?, 'config', ?, ?)",
-      [addressToScript(address, networksOf(address)[0] ?? "mainnet"), address, target, from, next],
+      [scriptOnAnyNetwork(address), address, target, from, next],
     );
   }
   for (const { height, hash } of trail) db.run("INSERT OR REPLACE INTO trail VALUES (?, ?)", [height, hash]);

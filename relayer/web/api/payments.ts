@@ -2,10 +2,10 @@ import { Hono } from "hono";
 import { parseHash } from "../../bitcoin/hash.ts";
 import type { Hash } from "../../bitcoin/types.ts";
 import { UsageError } from "../../common/errors.ts";
-import { findHash } from "../../common/pasted.ts";
 import { printable } from "../../common/text.ts";
 import type { PaymentJson, PaymentsJson } from "../api-types.ts";
 import { ApiError } from "../errors.ts";
+import { readTxid } from "./parameters.ts";
 
 /** A relayer's record of payments. Reading it asks no node. */
 export interface PaymentRecords {
@@ -48,11 +48,9 @@ export function createPaymentsApi(records: () => PaymentRecords | undefined, cle
   });
 
   api.get("/:txid", (c) => {
-    const typed = c.req.param("txid");
-    const txid = findHash(typed);
-    if (txid === undefined) throw new UsageError(`"${printable(typed, 80)}" is not a transaction id of 64 hex digits`);
+    const txid = readTxid(c.req.param("txid"));
     const found = records();
-    const payments = found?.list({ txid: parseHash(txid), limit: MAX_TARGETS }) ?? [];
+    const payments = found?.list({ txid, limit: MAX_TARGETS }) ?? [];
     return c.json({ tracked: found !== undefined, payments: cleaned(payments), next: null } satisfies PaymentsJson);
   });
   return api;

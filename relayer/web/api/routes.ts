@@ -1,14 +1,13 @@
 import { type Context, Hono } from "hono";
 import { parseProofFormat } from "../../bitcoin/formats/names.ts";
 import { parseHash } from "../../bitcoin/hash.ts";
-import { UsageError } from "../../common/errors.ts";
-import { printable } from "../../common/text.ts";
 import { writeProof } from "../../evm/actions/write-proof.ts";
 import { createCache } from "../cache.ts";
-import { findBlockId, findHash, readHeight } from "../../common/pasted.ts";
+import { findBlockId, readHeight } from "../../common/pasted.ts";
 import { createQueue, type Queue, type QueueLimits } from "../queue.ts";
 import type { ApiContext } from "./context.ts";
 import { lookUpHeader } from "./header.ts";
+import { readTxid, required } from "./parameters.ts";
 import { createPaymentsApi } from "./payments.ts";
 import { createProofChecker, proofJson } from "./proof.ts";
 import { createStatusReader, type StatusOptions } from "./status.ts";
@@ -54,7 +53,7 @@ export function createApi(context: ApiContext, options: StatusOptions): Hono {
   });
 
   api.get("/proof/:txid", (c) => {
-    const txid = parseHash(required(c.req.param("txid"), findHash, "a transaction id of 64 hex digits"));
+    const txid = readTxid(c.req.param("txid"));
     const query = c.req.query();
     // A source with no index of transactions needs the height, which the relayer knows of its own payments.
     const found = context.payments()?.list({ txid, limit: 1 })[0];
@@ -70,10 +69,4 @@ export function createApi(context: ApiContext, options: StatusOptions): Hono {
   });
 
   return api;
-}
-
-function required<T>(text: string, read: (text: string) => T | undefined, what: string): T {
-  const value = read(text);
-  if (value === undefined) throw new UsageError(`"${printable(text, 80)}" is not ${what}`);
-  return value;
 }

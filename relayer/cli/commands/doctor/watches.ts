@@ -5,10 +5,10 @@ import { counted } from "../../../common/format.ts";
 import { type Check, fail, failedCheck } from "../../../doctor/check.ts";
 import type { RelayInfo } from "../../../evm/relay/get-relay-info.ts";
 import { assertSameRelay } from "../../../service/store/identity.ts";
-import { openStore } from "../../../service/store/open.ts";
 import { readWatchCount } from "../../../service/watches/list-events.ts";
 import { readTargets } from "../../../service/watches/table.ts";
 import type { Context } from "../../context.ts";
+import { useStore } from "../../payments.ts";
 import { identify, statePath } from "../../service.ts";
 import { findEmptyTargets } from "../../targets.ts";
 
@@ -23,8 +23,7 @@ export async function checkState(
   const path = statePath(context.settings);
   if (!existsSync(path)) return { targets: [] };
   try {
-    const store = await openStore(path, "read");
-    context.defer(() => store.close());
+    const store = await useStore(context, "read");
     const bound = store.relay();
     if (bound && relay) assertSameRelay(path, bound, await identify(context.getClient(), relay));
     const message = `${path} opens${bound ? `, and belongs to relay ${bound.address}` : ""}`;

@@ -1,5 +1,5 @@
 import type { Address } from "viem";
-import { addressToScript, networksOf } from "../../../bitcoin/address.ts";
+import { scriptOnAnyNetwork } from "../../../bitcoin/address.ts";
 import { toBareHex } from "../../../bitcoin/bytes.ts";
 import { BtcRelayError, UsageError } from "../../../common/errors.ts";
 import { openStore } from "../../../service/store/open.ts";
@@ -56,6 +56,6 @@ function parse(entry: WatchEntry): { address: string; script: string; target: Ad
   const lone = typeof watch === "string" ? bitcoinAddress.safeParse(entry.text).data : undefined;
   const address = typeof watch === "string" ? lone : watch.address;
   if (address === undefined || address.includes("=")) throw new UsageError(`${entry.where} ${watch as string}`);
-  const script = checkEntry(entry, () => addressToScript(address, networksOf(address)[0] ?? "mainnet"));
+  const script = checkEntry(entry, () => scriptOnAnyNetwork(address));
   return { address, script: toBareHex(script), target: typeof watch === "string" ? undefined : watch.target };
 }
