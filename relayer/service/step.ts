@@ -1,5 +1,5 @@
 import { backoffDelay } from "../common/retry.ts";
-import { SendPostponedError } from "../evm/sender/sender.ts";
+import { SendPostponedError } from "../evm/sender/errors.ts";
 import type { Round } from "./job.ts";
 import type { Runtime } from "./runtime.ts";
 import { StateFileError } from "./store/errors.ts";

@@ -1,8 +1,8 @@
-import { headerHash } from "../bitcoin/header.ts";
 import type { BlockRef } from "../bitcoin/types.ts";
 import { sleep, withAnySignal } from "../common/retry.ts";
 import { readHeadNumber } from "../evm/node/head.ts";
 import { readTip, type RelayTip } from "../evm/relay/read-relay.ts";
+import { findHashAt } from "../sources/blocks.ts";
 import type { Round } from "./job.ts";
 import type { Runtime } from "./runtime.ts";
 
@@ -59,16 +59,11 @@ export function createTipReader({ client, relay, source, sender, own, monitor, s
     readings.sourceHeight = tip.height;
     // A lower tip may only be a source that is catching up. It is judged once it is as high again.
     if (sourceTip !== undefined && (tip.hash === sourceTip.hash || tip.height < sourceTip.height)) return tip;
-    if (sourceTip !== undefined && !(await isOnSource(sourceTip))) {
+    if (sourceTip !== undefined && (await findHashAt(source, sourceTip.height)) !== sourceTip.hash) {
       metrics.reorgs.inc({ chain: "bitcoin" });
       logger.warn({ stale: sourceTip.hash, height: tip.height, hash: tip.hash }, "Bitcoin has reorganised");
     }
     return (sourceTip = tip);
-  }
-
-  async function isOnSource({ height, hash }: BlockRef): Promise<boolean> {
-    const header = await source.getHeaders(height, 1);
-    return header.length > 0 && headerHash(header) === hash;
   }
 
   const report = (error: unknown): undefined => void (signal.aborted || monitor.reportError(error));

@@ -11,7 +11,7 @@ import { LongPoll } from "./bitcoind/long-poll.ts";
 import { createRpc, isNotOffered, isRefusal, type Rpc, type RpcOptions, RpcRefusal } from "./bitcoind/rpc.ts";
 import { RPC_INVALID_PARAMETER, RPC_MISC_ERROR, RPC_NOT_FOUND } from "./bitcoind/rpc.ts";
 import { type ChainInfo, chainInfoSchema, lacksTxIndex, probe, statusOf } from "./bitcoind/status.ts";
-import { checkBlock, checkLinked, inclusionFromBlock, readBlockRef, scanBlocks } from "./blocks.ts";
+import { checkBlock, checkLinked, findHashAt, inclusionFromBlock, readBlockRef, scanBlocks } from "./blocks.ts";
 import { checkReply, heightNeeded, HeightNeededError, isSourceError, SourceError } from "./errors.ts";
 import { transactionNotFound, transactionUnconfirmed, unlessSourceFails } from "./errors.ts";
 import { hashSchema, heightSchema } from "./replies.ts";
@@ -198,8 +198,7 @@ class BitcoindSource implements BitcoinSource {
   async #locate(txid: Hash): Promise<BlockRef> {
     const holder = await this.#findHolder(txid);
     const { height } = await this.#rpc.call("getblockheader", [holder, true], headerInfo);
-    const header = await this.getHeaders(height, 1);
-    if (header.length > 0 && headerHash(header) === holder) return { height, hash: holder };
+    if ((await findHashAt(this, height)) === holder) return { height, hash: holder };
 
     // The index still points at a block that a reorg has replaced.
     throw (await this.#isInMempool(txid))

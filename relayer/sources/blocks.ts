@@ -41,6 +41,12 @@ export async function readBlockRef(
   return { height, hash: headerHash(await readHeader(source, height)) };
 }
 
+/** The hash of the main chain's block at `height`; `undefined` above the tip. */
+export async function findHashAt(source: Pick<BlockReader, "getHeaders">, height: number): Promise<Hash | undefined> {
+  const header = await source.getHeaders(height, 1);
+  return header.length === 0 ? undefined : headerHash(header);
+}
+
 /** The block that `raw` is, if it is that block. It is checked, but for its witnesses. */
 export function decodeAs(source: string, raw: Uint8Array, { height, hash }: BlockRef): Block {
   const block = checkReply(source, () => decodeBlock(raw));

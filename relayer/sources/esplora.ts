@@ -5,7 +5,7 @@ import { headerHash } from "../bitcoin/header.ts";
 import { networkOfGenesis } from "../bitcoin/networks.ts";
 import type { BlockRef, Hash, Inclusion, Network } from "../bitcoin/types.ts";
 import { sleep, withAnySignal } from "../common/retry.ts";
-import { checkBlock, inclusionFromBlock, readBlockRef, readHeader, scanBlocks } from "./blocks.ts";
+import { checkBlock, findHashAt, inclusionFromBlock, readBlockRef, readHeader, scanBlocks } from "./blocks.ts";
 import {
   isSourceError,
   SourceError,
@@ -164,8 +164,7 @@ class EsploraSource implements BitcoinSource {
     }
 
     // An unknown block is HTTP 404 on one server and 500 on another, as is a route that is off. The chain tells which.
-    const header = await this.getHeaders(height, 1);
-    if (header.length === 0 || headerHash(header) !== hash) {
+    if ((await findHashAt(this, height)) !== hash) {
       throw new SourceError("not-found", this.name, `has no block ${hash}`);
     }
     this.#blockRoute = { works: false, until: Date.now() + BLOCK_ROUTE_PAUSE_MS };

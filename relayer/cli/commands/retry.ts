@@ -2,7 +2,7 @@ import { BtcRelayError } from "../../common/errors.ts";
 import { counted } from "../../common/format.ts";
 import { sleep } from "../../common/retry.ts";
 import { printable } from "../../common/text.ts";
-import { SendPostponedError } from "../../evm/sender/sender.ts";
+import { SendPostponedError } from "../../evm/sender/errors.ts";
 import { createLogger } from "../../service/logger.ts";
 import { createMonitor } from "../../service/monitor.ts";
 import { createDeliveries } from "../../service/payments/deliveries.ts";

@@ -15,7 +15,7 @@ import { planDeliveries, type PlannedDeliveries, type WantedDelivery } from "../
 import { readTip } from "../relay/read-relay.ts";
 import { createSend } from "../sender/create-send.ts";
 import { sendPlanned } from "../sender/send-call.ts";
-import { type Cost, costOf, type Send } from "../sender/send.ts";
+import { addTo, type Cost, costOf, emptyTotals, type Send, type Totals } from "../sender/send.ts";
 import { readMissingHeaders } from "../sync/missing-headers.ts";
 import { areConfirmed, findConfirmingHeight, fitProofs, type Judges } from "../sync/proof-needs.ts";
 import { type SyncProgress, syncRelay } from "../sync/sync-relay.ts";
@@ -72,7 +72,7 @@ interface Job extends RelayTxsParameters {
   relay: RelayInfo;
   deliveries: readonly WantedDelivery[];
   send: Send;
-  totals: Omit<RelayTxsResult, "outcomes">;
+  totals: Totals;
 }
 
 /**
@@ -87,7 +87,7 @@ interface Job extends RelayTxsParameters {
 export async function relayTxs(client: Client, parameters: RelayTxsParameters): Promise<RelayTxsResult> {
   const { source, send = createSend(client) } = parameters;
   const deliveries = checkDeliveries(parameters.deliveries);
-  const totals = { submitted: 0, transactions: 0, gasUsed: 0n, fee: 0n, dataFee: 0n };
+  const totals = emptyTotals();
   if (deliveries.length === 0) return { outcomes: [], ...totals };
 
   const relay = await getRelayInfo(client, parameters);
@@ -102,9 +102,9 @@ export async function relayTxs(client: Client, parameters: RelayTxsParameters): 
     if (carrying) return { outcomes: await sendBatch(job, carrying, carrying.submits), ...totals };
 
     const sync = { relay, source: judges.source, maxBatch: job.maxBatch, send, onProgress: job.onProgress };
-    count(job, await syncRelay(client, { ...sync, to }));
+    addTo(job.totals, await syncRelay(client, { ...sync, to }));
     // A relay on a stale branch may need more than that to leave it.
-    if (!(await areConfirmed(judges, deliveries))) count(job, await syncRelay(client, sync));
+    if (!(await areConfirmed(judges, deliveries))) addTo(job.totals, await syncRelay(client, sync));
   }
 
   const fitted = judges ? { ...job, deliveries: await fitProofs(judges, deliveries) } : job;
@@ -154,7 +154,7 @@ async function planWithHeaders(
 
 async function sendBatch(job: Job, { call, refusals }: PlannedDeliveries, submits: number): Promise<DeliveryOutcome[]> {
   const receipt = call && (await sendPlanned(job.client, call, job.send));
-  if (receipt) count(job, { ...costOf(receipt), submitted: submits, transactions: 1 });
+  if (receipt) addTo(job.totals, { ...costOf(receipt), submitted: submits, transactions: 1 });
 
   // A target may relay from within. Each `TransactionRelayed` is true all the same, and `DeliveryFailed` proves nothing.
   const logs = receipt?.logs.filter(({ address }) => isAddressEqual(address, job.relay.address)) ?? [];
@@ -176,7 +176,7 @@ async function sendOneByOne(job: Job): Promise<DeliveryOutcome[]> {
   for (const { txid, rawTx, proof, target } of deliveries) {
     try {
       const relayed = await relayTx(client, { relay, rawTx, proof, target, targetAbi, maxGas, send });
-      count(job, { ...relayed, submitted: 0, transactions: 1 });
+      addTo(job.totals, { ...relayed, submitted: 0, transactions: 1 });
       outcomes.push({
         txid,
         target,
@@ -192,12 +192,4 @@ async function sendOneByOne(job: Job): Promise<DeliveryOutcome[]> {
     }
   }
   return outcomes;
-}
-
-function count({ totals }: Job, more: Job["totals"]): void {
-  totals.submitted += more.submitted;
-  totals.transactions += more.transactions;
-  totals.gasUsed += more.gasUsed;
-  totals.fee += more.fee;
-  totals.dataFee += more.dataFee;
 }

@@ -11,7 +11,7 @@ import type {
   Hex,
 } from "viem";
 import { decodeFunctionResult, encodeFunctionData, numberToHex } from "viem/utils";
-import { ContractError } from "../errors.ts";
+import { ContractError, isContractError } from "../errors.ts";
 import { ask } from "./ask.ts";
 import { hasFault, malformedReply, wordsOf } from "./errors.ts";
 import { memoryOf } from "./memory.ts";
@@ -106,4 +106,9 @@ const undecodable = new WeakSet<object>();
 /** The node answered a view, but not with what the function returns. */
 export function isUndecodable(error: unknown): boolean {
   return undecodable.has(Object(error) as object);
+}
+
+/** Whether a call reverted with no data: the contract has no such function, or ran out of gas. */
+export function isBareRevert(error: unknown): boolean {
+  return isContractError(error) && error.data === "0x";
 }

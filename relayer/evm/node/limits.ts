@@ -1,5 +1,6 @@
 // No limit is built in. The block gives the first, and what a chain refuses teaches the others.
 import type { Client, TransactionReceipt } from "viem";
+import { min } from "../../common/bigint.ts";
 import { ask } from "./ask.ts";
 import { failureOf } from "./errors.ts";
 import { readHead } from "./head.ts";
@@ -40,10 +41,10 @@ export async function getChainLimits(client: Client): Promise<ChainLimits> {
   // A block's limit can drift by 1/1024 from its parent's.
   const blockGas = head.gasLimit - head.gasLimit / 128n;
   const learnt = inForce(memory.maxGas);
-  const maxGas = learnt === undefined ? blockGas : minGas(blockGas, BigInt(learnt));
+  const maxGas = learnt === undefined ? blockGas : min(blockGas, BigInt(learnt));
   return {
     maxGas,
-    batchGas: minGas(head.gasLimit / 2n, maxGas - maxGas / 16n),
+    batchGas: min(head.gasLimit / 2n, maxGas - maxGas / 16n),
     maxBytes: inForce(memory.maxBytes) ?? Infinity,
     chargesLimit,
     now: Math.max(head.time, Number(pending?.timestamp ?? 0)),
@@ -60,15 +61,11 @@ export function gasLimitFor(
   estimate: bigint,
   spare: bigint,
 ): bigint {
-  return minGas(limits.chargesLimit ? tightGasLimit(estimate) : estimate + spare, limits.maxGas);
+  return min(limits.chargesLimit ? tightGasLimit(estimate) : estimate + spare, limits.maxGas);
 }
 
 export function tightGasLimit(estimate: bigint): bigint {
   return estimate + estimate / 16n;
-}
-
-export function minGas(a: bigint, b: bigint): bigint {
-  return a < b ? a : b;
 }
 
 /** After the chain has refused a transaction for naming `gas`. */

@@ -2,8 +2,8 @@
 import type { Address, Client, Hex } from "viem";
 import { decodeFunctionResult, encodeFunctionData } from "viem/utils";
 import type { TxProof } from "../../bitcoin/proof.ts";
-import { isContractError } from "../errors.ts";
 import { relayAbi } from "../generated/IBtcRelay.ts";
+import { isBareRevert } from "../node/calls.ts";
 import { simulate } from "../sender/simulate.ts";
 import type { RelayInfo } from "./get-relay-info.ts";
 
@@ -48,7 +48,7 @@ export async function hasRelayTxs(client: Client, relay: RelayInfo): Promise<boo
     await simulate(client, { to: relay.address, data: encodeBatch({ newHeaders: "0x", deliveries: [] }) });
     return true;
   } catch (error) {
-    if (isContractError(error) && error.data === "0x") return false;
+    if (isBareRevert(error)) return false;
     throw error;
   }
 }

@@ -3,9 +3,10 @@ import type { Abi, Address, Client, Hex } from "viem";
 import { encodeFunctionData, parseAbi, size } from "viem/utils";
 import { hashToHex } from "../../bitcoin/hash.ts";
 import type { ProvenTx } from "../../bitcoin/proof.ts";
+import { min } from "../../common/bigint.ts";
 import { EvmError, isContractError, TargetRevertedError, TransactionTooLargeError } from "../errors.ts";
-import { execute } from "../node/calls.ts";
-import { getChainLimits, minGas } from "../node/limits.ts";
+import { execute, isBareRevert } from "../node/calls.ts";
+import { getChainLimits } from "../node/limits.ts";
 import { planCall, type PlannedCall } from "../sender/send-call.ts";
 import { type Batch, encodeBatch, MAX_BATCH_GAS, simulateBatch, spareForBatch } from "./batch.ts";
 import { blameTarget } from "./blame-target.ts";
@@ -44,12 +45,12 @@ interface Planner extends PlanDeliveriesParameters {
 /** @throws ContractError if the relay refuses a header or a proof; TransactionTooLargeError if they do not all fit. */
 export async function planDeliveries(client: Client, parameters: PlanDeliveriesParameters): Promise<PlannedDeliveries> {
   const { relay, newHeaders, deliveries } = parameters;
-  const chainGas = minGas((await getChainLimits(client)).maxGas, MAX_BATCH_GAS);
-  const maxGas = minGas(chainGas, parameters.maxGas ?? chainGas);
+  const chainGas = min((await getChainLimits(client)).maxGas, MAX_BATCH_GAS);
+  const maxGas = min(chainGas, parameters.maxGas);
   const planner = { ...parameters, client, maxGas };
 
   try {
-    const firstGas = minGas(FIRST_TARGET_GAS, maxGas / 2n);
+    const firstGas = min(FIRST_TARGET_GAS, maxGas / 2n);
     const firstTries = deliveries.map((delivery) => ({ ...delivery, gas: delivery.gas ?? firstGas }));
     const taken = await simulateBatch(client, relay, { newHeaders, deliveries: firstTries }, maxGas);
 
@@ -67,7 +68,7 @@ export async function planDeliveries(client: Client, parameters: PlanDeliveriesP
     return { call: await planCall(client, { to: relay.address, data: encodeBatch(batch), maxGas, spare }), refusals };
   } catch (cause) {
     // The relays always revert with an error, so a revert without one is a lack of gas.
-    if (!isContractError(cause) || (cause.errorName !== "DeliveryGasTooLow" && cause.data !== "0x")) throw cause;
+    if (!isContractError(cause, "DeliveryGasTooLow") && !isBareRevert(cause)) throw cause;
     const hint = "Send fewer at a time, or name less gas for their targets.";
     throw new TransactionTooLargeError(`the deliveries need more than ${maxGas} gas`, { hint, cause });
   }

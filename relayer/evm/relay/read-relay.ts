@@ -6,7 +6,7 @@ import { isContractError } from "../errors.ts";
 import { btcRelayAbi } from "../generated/BtcRelay.ts";
 import { btcRelayLiteAbi } from "../generated/BtcRelayLite.ts";
 import { relayAbi } from "../generated/IBtcRelay.ts";
-import { readView } from "../node/calls.ts";
+import { isBareRevert, readView } from "../node/calls.ts";
 import type { ReadOptions } from "../node/reads.ts";
 import type { RelayInfo } from "./get-relay-info.ts";
 
@@ -112,7 +112,7 @@ export async function takesLongForks(client: Client, { address, kind }: RelayInf
     await readView(client, { address, abi: btcRelayLiteAbi, functionName: "getForkWork", args: [[]] });
     return true;
   } catch (error) {
-    if (isContractError(error) && error.data === "0x") return false;
+    if (isBareRevert(error)) return false;
     throw error;
   }
 }

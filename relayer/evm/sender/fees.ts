@@ -1,6 +1,7 @@
 // What to offer. A call never offers all that is allowed if it can be mined for less: the rest is kept for the empty
 // transaction that takes its place if it is never mined.
 import { formatGwei } from "viem";
+import { max, min } from "../../common/bigint.ts";
 import type { Market } from "../node/prices.ts";
 import { SendPostponedError } from "./errors.ts";
 
@@ -86,6 +87,3 @@ export function aboveLimit(what: string, limit: bigint, { ceiling }: FeeQuote): 
     hint: "Check the node's gas price. If a transaction of this wallet is pending, replace it by hand.",
   });
 }
-
-const min = (a: bigint, b: bigint | undefined): bigint => (b === undefined || a < b ? a : b);
-const max = (a: bigint, b: bigint): bigint => (a > b ? a : b);

@@ -1,7 +1,8 @@
 // How every action with a single transaction sends it.
 import type { Abi, Address, Client, Hex, TransactionReceipt } from "viem";
+import { min } from "../../common/bigint.ts";
 import { TransactionTooLargeError } from "../errors.ts";
-import { gasLimitFor, getChainLimits, minGas } from "../node/limits.ts";
+import { gasLimitFor, getChainLimits } from "../node/limits.ts";
 import { createSend } from "./create-send.ts";
 import { assertSucceeded, type Send, type SendRequest } from "./send.ts";
 import { estimateGas } from "./simulate.ts";
@@ -29,7 +30,7 @@ export interface PlannedCall {
 export async function planCall(client: Client, parameters: PlanCallParameters): Promise<PlannedCall> {
   const { to, data, value, abi, spare = (estimate) => estimate / 4n } = parameters;
   const limits = await getChainLimits(client);
-  const maxGas = minGas(limits.maxGas, parameters.maxGas ?? limits.maxGas);
+  const maxGas = min(limits.maxGas, parameters.maxGas);
   const estimate = await estimateGas(client, { to, data, value, abi, gas: maxGas });
   const gas = gasLimitFor({ ...limits, maxGas }, estimate, spare(estimate));
   return { request: { ...(to && { to }), data, ...(value !== undefined && { value }), gas }, estimate };

@@ -40,6 +40,24 @@ export function costOf(receipt: TransactionReceipt): Cost {
   return { gasUsed: receipt.gasUsed, fee, dataFee: BigInt(l1Fee ?? 0) };
 }
 
+/** The cost of several transactions, and how many headers they submitted. */
+export interface Totals extends Cost {
+  submitted: number;
+  transactions: number;
+}
+
+export function emptyTotals(): Totals {
+  return { submitted: 0, transactions: 0, gasUsed: 0n, fee: 0n, dataFee: 0n };
+}
+
+export function addTo(totals: Totals, more: Totals): void {
+  totals.submitted += more.submitted;
+  totals.transactions += more.transactions;
+  totals.gasUsed += more.gasUsed;
+  totals.fee += more.fee;
+  totals.dataFee += more.dataFee;
+}
+
 export function assertSucceeded(receipt: TransactionReceipt): void {
   if (receipt.status !== "success") throw new TransactionRevertedError(receipt.transactionHash);
 }

@@ -26,9 +26,6 @@ import type { Send, SendGuard, SendRequest } from "./send.ts";
 import { estimateGas, simulate, simulateAhead } from "./simulate.ts";
 import { callId, type Ending, Slot } from "./slot.ts";
 
-export { SendPostponedError };
-export type { SendGuard };
-
 export interface SenderOptions {
   /** The most to offer, in wei per gas. */
   maxFeePerGas?: bigint | undefined;

@@ -4,10 +4,11 @@ import { encodeFunctionData } from "viem/utils";
 import { toHex } from "../../bitcoin/bytes.ts";
 import type { Checkpoint } from "../../bitcoin/checkpoint.ts";
 import { countHeaders, HEADER_SIZE } from "../../bitcoin/header.ts";
-import { isContractError, TransactionTooLargeError } from "../errors.ts";
+import { TransactionTooLargeError } from "../errors.ts";
 import { btcRelayAbi } from "../generated/BtcRelay.ts";
 import { btcRelayLiteAbi } from "../generated/BtcRelayLite.ts";
 import { relayAbi } from "../generated/IBtcRelay.ts";
+import { isBareRevert } from "../node/calls.ts";
 import { type ChainLimits, gasLimitFor, getChainLimits } from "../node/limits.ts";
 import type { RelayInfo } from "../relay/get-relay-info.ts";
 import type { SendRequest } from "../sender/send.ts";
@@ -118,5 +119,5 @@ export function headroomFor(estimate: bigint): bigint {
 
 /** The relays always revert with an error, so a revert without one is a lack of gas. */
 export function ranOutOfRoom(error: unknown): boolean {
-  return error instanceof TransactionTooLargeError || (isContractError(error) && error.data === "0x");
+  return error instanceof TransactionTooLargeError || isBareRevert(error);
 }

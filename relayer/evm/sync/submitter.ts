@@ -11,7 +11,7 @@ import type { RelayInfo } from "../relay/get-relay-info.ts";
 import type { PlannedTransaction } from "./plan-transaction.ts";
 import { readTip, type RelayTip } from "../relay/read-relay.ts";
 import { SendPostponedError } from "../sender/errors.ts";
-import { type Cost, costOf, type Send } from "../sender/send.ts";
+import { addTo, type Cost, costOf, emptyTotals, type Send } from "../sender/send.ts";
 import { PlanOutdatedError } from "./source-chain.ts";
 
 const LAG_POLL_MS = 250;
@@ -42,7 +42,7 @@ export interface Leg {
 
 /** Sends a sync's transactions one by one, adds up their cost, and notices when somebody else moves the tip. */
 export class Submitter {
-  readonly totals = { submitted: 0, transactions: 0, gasUsed: 0n, fee: 0n, dataFee: 0n };
+  readonly totals = emptyTotals();
   readonly #client: Client;
   readonly #relay: RelayInfo;
   readonly #send: Send;
@@ -126,11 +126,7 @@ export class Submitter {
   }
 
   #record(progress: SyncProgress): void {
-    this.totals.submitted += progress.submitted;
-    this.totals.transactions += 1;
-    this.totals.gasUsed += progress.gasUsed;
-    this.totals.fee += progress.fee;
-    this.totals.dataFee += progress.dataFee;
+    addTo(this.totals, { ...progress, transactions: 1 });
     this.#onProgress?.(progress);
   }
 }

@@ -1,8 +1,9 @@
 // The calls that deliver payments, and the gas that they name.
 import { encodeFunctionData, type Hex, hexToBytes, size } from "viem";
+import { min } from "../../common/bigint.ts";
 import { isContractError } from "../../evm/errors.ts";
 import { relayAbi } from "../../evm/generated/IBtcRelay.ts";
-import { type ChainLimits, gasLimitFor, minGas, tightGasLimit } from "../../evm/node/limits.ts";
+import { type ChainLimits, gasLimitFor, tightGasLimit } from "../../evm/node/limits.ts";
 import { type Batch, encodeBatch, MAX_BATCH_GAS, simulateBatch } from "../../evm/relay/batch.ts";
 import type { SendRequest } from "../../evm/sender/send.ts";
 import { estimateGas } from "../../evm/sender/simulate.ts";
@@ -36,7 +37,7 @@ export function estimateProof({ client, relay }: PaymentsContext, parcel: Parcel
 export function singleCall(context: PaymentsContext, parcel: Parcel, proofGas: bigint, maxGas: bigint): SendRequest {
   // A call keeps back 1/64 of its gas (EIP-150).
   const gas = proofGas + RELAY_OVERHEAD_GAS + (targetGasFor(context, parcel) * 64n) / 63n;
-  return { to: context.relay.address, data: encodeSingle(parcel), gas: minGas(gas, maxGas) };
+  return { to: context.relay.address, data: encodeSingle(parcel), gas: min(gas, maxGas) };
 }
 
 export interface BatchTrial {
@@ -76,11 +77,11 @@ export async function batchCall(
     for (const [i, delivery] of batch.deliveries.entries()) {
       const data = encodeSingle(parcels[i]!);
       const need = (await estimateGas(client, { to: relay.address, data })) - leastDataGas(data);
-      delivery.gas = minGas(tightGasLimit(need), delivery.gas);
+      delivery.gas = min(tightGasLimit(need), delivery.gas);
     }
   }
   const data = encodeBatch(batch);
-  const maxGas = minGas(limits.maxGas, MAX_BATCH_GAS);
+  const maxGas = min(limits.maxGas, MAX_BATCH_GAS);
   const estimate = await estimateGas(client, { to: relay.address, data, gas: maxGas });
   return { to: relay.address, data, gas: gasLimitFor({ ...limits, maxGas }, estimate, estimate / 8n) };
 }
@@ -91,7 +92,7 @@ function leastDataGas(data: Hex): bigint {
 }
 
 function batchGasOf({ batchGas }: ChainLimits): bigint {
-  return minGas(batchGas, MAX_BATCH_GAS - MAX_BATCH_GAS / 16n);
+  return min(batchGas, MAX_BATCH_GAS - MAX_BATCH_GAS / 16n);
 }
 
 function batchOf(context: PaymentsContext, parcels: readonly Parcel[]): Batch {

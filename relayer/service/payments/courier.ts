@@ -8,8 +8,8 @@ import { type ChainLimits, gasLimitFor, getChainLimits } from "../../evm/node/li
 import { quoteCost } from "../../evm/node/prices.ts";
 import { hasRelayTxs } from "../../evm/relay/batch.ts";
 import { readTip } from "../../evm/relay/read-relay.ts";
+import { SendPostponedError } from "../../evm/sender/errors.ts";
 import type { SendRequest } from "../../evm/sender/send.ts";
-import { SendPostponedError } from "../../evm/sender/sender.ts";
 import { estimateGas } from "../../evm/sender/simulate.ts";
 import { StateFileError } from "../store/errors.ts";
 import type { Budget } from "./budget.ts";

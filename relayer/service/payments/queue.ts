@@ -1,6 +1,6 @@
 // Whose turn it is.
 import { waitAtMost } from "../../common/retry.ts";
-import { SendPostponedError } from "../../evm/sender/sender.ts";
+import { SendPostponedError } from "../../evm/sender/errors.ts";
 import type { Round } from "../job.ts";
 import { isWatched } from "../watches/table.ts";
 import type { PaymentsContext } from "./context.ts";

@@ -5,18 +5,14 @@ import { type BlockAtTime, findBlockAtTime, findFirst } from "../../evm/node/blo
 import { isUndecodable } from "../../evm/node/calls.ts";
 import { isRefusal } from "../../evm/node/errors.ts";
 import { readTip } from "../../evm/relay/read-relay.ts";
+import { confirmingHeight } from "../../evm/sync/missing-headers.ts";
 import { lastBlockBelow } from "../store/relay-heights.ts";
 import type { PaymentsContext } from "./context.ts";
 import type { Payment } from "./payment.ts";
 
-/** The relay's height from which the payment is deep enough. */
-export function ripeHeight({ relay }: PaymentsContext, { block }: Payment): number {
-  return block.height + relay.requiredConfirmations - 1;
-}
-
 /** The first EVM block that can hold a delivery that counts, by what the store has. It makes no call. */
-export function knownStart(context: PaymentsContext, payment: Payment): number {
-  const tooShallowAt = lastBlockBelow(context.store.db, ripeHeight(context, payment)) ?? -1;
+export function knownStart({ relay, store }: PaymentsContext, payment: Payment): number {
+  const tooShallowAt = lastBlockBelow(store.db, confirmingHeight(relay, payment.block.height)) ?? -1;
   return Math.max(tooShallowAt + 1, payment.announcedAt?.blockNumber ?? 0);
 }
 
@@ -29,7 +25,7 @@ export async function askStart(context: PaymentsContext, payment: Payment, head:
   const unknown = new Set<number>();
   const number = await findFirst(head, async (blockNumber) => {
     try {
-      return (await readTip(client, relay, { blockNumber })).height >= ripeHeight(context, payment);
+      return (await readTip(client, relay, { blockNumber })).height >= confirmingHeight(relay, payment.block.height);
     } catch (error) {
       // An empty answer is that of an address with no code yet, or of a node that hides its pruning.
       if (!isUndecodable(error) && !isContractError(error) && !isRefusal(error)) throw error;

@@ -2,6 +2,7 @@
 import { headerHash, splitHeaders } from "../../bitcoin/header.ts";
 import type { BlockRef, Hash } from "../../bitcoin/types.ts";
 import { BtcRelayError } from "../../common/errors.ts";
+import { findHashAt } from "../../sources/blocks.ts";
 import type { ScanContext } from "./context.ts";
 import { cutBackTo, extendTrail, markUnscanned, readTop, readTrail, readTrailBlock } from "./progress.ts";
 import { lowestStart } from "./table.ts";
@@ -19,9 +20,9 @@ export class ChainMovedError extends BtcRelayError {
 }
 
 async function hashAt({ source, signal }: ScanContext, height: number): Promise<Hash | undefined> {
-  const header = await source.getHeaders(height, 1);
+  const hash = await findHashAt(source, height);
   signal.throwIfAborted();
-  return header.length === 0 ? undefined : headerHash(header);
+  return hash;
 }
 
 /** Call it just before writing what was learnt of `block`, or of a block below it, with no `await` between. */
