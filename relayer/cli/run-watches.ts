@@ -18,7 +18,7 @@ export interface GivenWatches extends WatchConfig {
 }
 
 /** @throws UsageError for what is no Bitcoin address on any network. */
-export function watchesOf(settings: Settings): GivenWatches {
+export function readGivenWatches(settings: Settings): GivenWatches {
   const { watch = [], watchContract = [], from } = settings;
   for (const { address } of watch) scriptOnAnyNetwork(address);
   return {
@@ -58,7 +58,7 @@ export function reloadOnHangup(context: Context, logger: Logger): (target: Reloa
 
   async function reload({ client, network, job, openState }: ReloadTarget): Promise<void> {
     if (configPath(flags, env) === undefined) return logger.warn("SIGHUP reloads the config file, and there is none");
-    const given = watchesOf(await resolveSettings(flags, env));
+    const given = readGivenWatches(await resolveSettings(flags, env));
     await checkWatches(given, client, network, logger);
     if (given.targets.length > 0) await openState();
     const change = job.reload(given);

@@ -1,4 +1,4 @@
-import { findHeaderFault, type SourceHeader } from "../sources/request-headers.ts";
+import { findSourceHeaderFault, type SourceHeader } from "../sources/request-headers.ts";
 import { cleanValue, Misread, valueType } from "./values.ts";
 
 /** A value may hold `=` and `:`, and a host may hold `:`, but a name holds neither. */
@@ -11,7 +11,7 @@ export const sourceHeader = valueType(
     if (name === undefined || value === undefined) return undefined;
 
     const header = { name, value: cleanValue(value), ...(host !== undefined && { host }) };
-    const fault = findHeaderFault(header);
+    const fault = findSourceHeaderFault(header);
     return fault === undefined ? header : new Misread(fault);
   },
 );

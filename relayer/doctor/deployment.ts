@@ -6,7 +6,7 @@ import { readHeadNumber } from "../evm/node/head.ts";
 import { findReceipt, readOldCode, readTransaction, readTransactions } from "../evm/node/reads.ts";
 import { fail } from "./check.ts";
 
-export interface Deployment {
+export interface FoundDeployment {
   address: Address;
   transactionHash: Hash;
   /** In the ABI's encoding, as an explorer asks for them. */
@@ -17,7 +17,7 @@ export interface DeploymentSearch {
   /** Transactions that the user names. If none of them made the contract, the node's history is searched. */
   named: readonly Hash[];
   /** Each deployment that is found is added. */
-  found: Deployment[];
+  found: FoundDeployment[];
 }
 
 export interface FindDeploymentParameters extends DeploymentSearch {
@@ -30,13 +30,13 @@ const NAME_IT =
   "Pass --deployment with the hash of the transaction that created it, which `deploy` prints and explorers show.";
 
 /** The transaction that created `address` from `bytecode`. Throws if there is none, or if none can be found. */
-export async function findDeployment(client: Client, parameters: FindDeploymentParameters): Promise<Deployment> {
+export async function findDeployment(client: Client, parameters: FindDeploymentParameters): Promise<FoundDeployment> {
   const deployment = await search(client, parameters);
   parameters.found.push(deployment);
   return deployment;
 }
 
-async function search(client: Client, parameters: FindDeploymentParameters): Promise<Deployment> {
+async function search(client: Client, parameters: FindDeploymentParameters): Promise<FoundDeployment> {
   const { address, named } = parameters;
   for (const hash of named) {
     const transaction = await readTransaction(client, hash);
@@ -66,7 +66,7 @@ async function asDeployment(
   client: Client,
   { hash, to, input }: Partial<RpcTransaction>,
   { address, bytecode }: FindDeploymentParameters,
-): Promise<Deployment | undefined> {
+): Promise<FoundDeployment | undefined> {
   if (!isHex(hash) || !isHex(input)) return undefined;
   // A CREATE2 deployer, as Foundry uses, takes a salt and then the creation code. The address commits to both.
   const creation = !to ? input : size(input) > 32 ? slice(input, 32) : "0x";

@@ -84,7 +84,7 @@ export interface Health {
 const MAX_FAILED_READS = 3;
 const MAX_TRAILING_BLOCKS = 2;
 
-export function lagOf({ relayHeight, sourceHeight }: Readings): number | undefined {
+export function heightLagOf({ relayHeight, sourceHeight }: Readings): number | undefined {
   return relayHeight === undefined || sourceHeight === undefined ? undefined : Math.max(sourceHeight - relayHeight, 0);
 }
 
@@ -96,7 +96,7 @@ export function trailOf({ relayHeight, sourceHeight }: Readings): number | undef
 /** Calls no node, so it answers at once whatever they do. */
 export function checkHealth(readings: Readings, limits: HealthLimits, now: number = Date.now()): Health {
   const { readAt, failedReads, balance } = readings;
-  const lag = lagOf(readings);
+  const lag = heightLagOf(readings);
   const problems: Health["problems"] = [];
 
   if (readAt === undefined || balance === undefined) {

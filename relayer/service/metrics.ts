@@ -1,5 +1,5 @@
 import { Counter, Gauge, Registry } from "prom-client";
-import { type Health, lagOf, type PaymentReadings, PROBLEM_CODES, type Readings, trailOf } from "./health.ts";
+import { type Health, heightLagOf, type PaymentReadings, PROBLEM_CODES, type Readings, trailOf } from "./health.ts";
 
 export interface Metrics {
   registry: Registry;
@@ -67,7 +67,7 @@ export function createMetrics(readings: Readings, health: () => Health): Metrics
     time === undefined ? undefined : Math.round(Date.now() / 1000 - time);
   gauge("relay_height", "Height of the relay's tip.", () => readings.relayHeight);
   gauge("source_height", "Height of the Bitcoin source's tip.", () => readings.sourceHeight);
-  gauge("lag_blocks", "How far the relay is behind the source.", () => lagOf(readings));
+  gauge("lag_blocks", "How far the relay is behind the source.", () => heightLagOf(readings));
   gauge("tip_age_seconds", "Time since the timestamp of the relay's tip.", () => secondsSince(readings.relayTipTime));
   gauge("balance_wei", "Balance of the relayer's wallet.", () => readings.balance);
   gauge("evm_node", "The EVM node in use: 0 is --rpc, and 1 the first --fallback-rpc.", () => readings.evmNode ?? 0);

@@ -15,7 +15,7 @@ export interface SourceHeader {
 }
 
 /** Why a header cannot be sent, in words that quote none of it. */
-export function findHeaderFault({ name, value }: SourceHeader): string | undefined {
+export function findSourceHeaderFault({ name, value }: SourceHeader): string | undefined {
   if (!HEADER_NAME.test(name)) return "its name is not one word";
   if (RESERVED_NAME.test(name)) return "that header is set by the request itself";
   if (value.length > MAX_VALUE_LENGTH) return `its value is over ${MAX_VALUE_LENGTH} characters`;
@@ -32,7 +32,7 @@ export function assignHeaders(urls: readonly string[], headers: readonly SourceH
   const endpoints = urls.map(httpEndpointOf);
   const assigned = urls.map((): SourceHeader[] => []);
   for (const header of headers) {
-    const fault = findHeaderFault(header);
+    const fault = findSourceHeaderFault(header);
     if (fault) throw new UsageError(`a source's header cannot be sent: ${fault}`);
 
     const host = header.host?.toLowerCase();

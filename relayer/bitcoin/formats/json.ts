@@ -9,7 +9,7 @@ import { witnessField } from "./witness.ts";
 const VERSION = 1;
 
 /** Our own format. */
-export interface ProofJson {
+export interface ProofFileJson {
   version: typeof VERSION;
   txid: Hash;
   rawTx: Hex;
@@ -32,7 +32,7 @@ const schema = z.object({
   witness: z.optional(witnessField),
 });
 
-export function proofToJson({ txid, rawTx, proof }: ProvenTx): ProofJson {
+export function proofToJson({ txid, rawTx, proof }: ProvenTx): ProofFileJson {
   const { height, headers, index, siblings, coinbase } = proof;
   return {
     version: VERSION,

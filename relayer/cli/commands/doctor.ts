@@ -3,7 +3,7 @@ import { counted } from "../../common/format.ts";
 import { redactUrl, scrub } from "../../common/redact.ts";
 import { printable } from "../../common/text.ts";
 import { type Check, failedCheck, runCheck } from "../../doctor/check.ts";
-import type { Deployment, DeploymentSearch } from "../../doctor/deployment.ts";
+import type { FoundDeployment, DeploymentSearch } from "../../doctor/deployment.ts";
 import { checkEvmNodes } from "../../doctor/evm-nodes.ts";
 import { checkRelay } from "../../doctor/relay.ts";
 import { examineRequests } from "../../doctor/requests.ts";
@@ -98,7 +98,12 @@ async function checkChain(context: Context, { relay, source, deployments }: Subj
 }
 
 /** @throws if a check has failed. */
-function report(output: Output, secrets: readonly string[], raw: readonly Check[], deployments: Deployment[]): void {
+function report(
+  output: Output,
+  secrets: readonly string[],
+  raw: readonly Check[],
+  deployments: FoundDeployment[],
+): void {
   const checks = raw.map((check) => ({ ...check, message: printable(scrub(check.message, secrets), MAX_MESSAGE) }));
   const width = Math.max(...checks.map(({ name }) => name.length));
   const failed = checks.filter(({ ok }) => !ok).length;

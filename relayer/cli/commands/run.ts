@@ -19,7 +19,7 @@ import { listen } from "../../web/listen.ts";
 import type { Context } from "../context.ts";
 import { preferSmallToFast } from "../heap.ts";
 import { openRunState } from "../run-state.ts";
-import { checkWatches, reloadOnHangup, watchesOf } from "../run-watches.ts";
+import { checkWatches, reloadOnHangup, readGivenWatches } from "../run-watches.ts";
 import { readListenOptions } from "../serve-page.ts";
 import { identify, relayerSettings } from "../service.ts";
 import { connectPatiently } from "../start.ts";
@@ -34,7 +34,7 @@ export async function run(context: Context): Promise<void> {
   const { settings: given, secrets, stderr } = context;
   const signal = context.stopSignal();
   for (const name of ["rpc", "relay", "source"] as const) context.require(name);
-  const watching = watchesOf(given);
+  const watching = readGivenWatches(given);
   const settings = relayerSettings(given);
   const client = await context.getWallet();
 

@@ -5,17 +5,17 @@ import { readSpending, type Spending, totalOf, writeSpending } from "../store/sp
 import type { PaymentsContext } from "./context.ts";
 import type { Sent } from "./payment.ts";
 
-type Slot = Pick<Sent, "account" | "nonce">;
+type AccountNonce = Pick<Sent, "account" | "nonce">;
 
 export interface Budget {
   /** In wei, with what pending transactions are expected to cost. */
   spent(): bigint;
   /** Whether there is room for `wei` more. What is set aside for `replaced` is free again. */
-  allows(wei: bigint, replaced: Slot | undefined): boolean;
+  allows(wei: bigint, replaced: AccountNonce | undefined): boolean;
   /** Sets `wei` aside before a broadcast, so that a crash loses no cost. 0 takes it back. */
-  reserve(slot: Slot, wei: bigint): void;
+  reserve(slot: AccountNonce, wei: bigint): void;
   /** Puts the true cost in the place of what was set aside. */
-  settle(slot: Slot, receipt: TransactionReceipt): void;
+  settle(slot: AccountNonce, receipt: TransactionReceipt): void;
   /** A delivery that costs `wei` has to wait. */
   refuse(wei: bigint): void;
   /** Whether there is no use in planning a delivery now. */
@@ -40,7 +40,7 @@ export function createBudget({ store, settings, logger }: PaymentsContext): Budg
     return cached.entries;
   }
 
-  function reserve({ account, nonce }: Slot, wei: bigint): void {
+  function reserve({ account, nonce }: AccountNonce, wei: bigint): void {
     writeSpending(store.db, { account, nonce, at: Date.now(), wei });
     cached = undefined;
   }
@@ -60,7 +60,7 @@ export function createBudget({ store, settings, logger }: PaymentsContext): Budg
     reserve,
     problem,
     allows(wei, replaced) {
-      const isReplaced = ({ account, nonce }: Slot): boolean =>
+      const isReplaced = ({ account, nonce }: AccountNonce): boolean =>
         account === replaced?.account && nonce === replaced.nonce;
       return budget === undefined || totalOf(entries().filter((entry) => !isReplaced(entry))) + wei <= budget;
     },

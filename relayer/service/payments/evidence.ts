@@ -3,7 +3,7 @@ import { isAddressEqual, type TransactionReceipt } from "viem";
 import { findReceipt } from "../../evm/node/reads.ts";
 import type { Budget } from "./budget.ts";
 import { applyAll, groupBy, type PaymentsContext } from "./context.ts";
-import { counts, type Delivery, isInFlight, isOwn, type Payment } from "./payment.ts";
+import { counts, type DeliveryRecord, isInFlight, isOwn, type Payment } from "./payment.ts";
 import { readDeliveries } from "./relayed.ts";
 import type { Search } from "./search.ts";
 
@@ -33,7 +33,7 @@ export function createEvidence(context: PaymentsContext, search: Search, budget:
   let rivalDeliveredAt = 0;
 
   /** One that this wallet made, and that a lost state file no longer names, shows no rival. */
-  async function noticeRival(found: [Payment, Delivery][], head: number): Promise<void> {
+  async function noticeRival(found: [Payment, DeliveryRecord][], head: number): Promise<void> {
     const [, recent] =
       found.find(([it, by]) => by.transactionHash && head - by.blockNumber < RECENT_BLOCKS && !isOwn(it, by)) ?? [];
     if (recent?.transactionHash === undefined) return;
@@ -46,7 +46,7 @@ export function createEvidence(context: PaymentsContext, search: Search, budget:
 
     async sift(payments, head, asks) {
       const findings = await search(payments, head, asks);
-      const found = [...findings].flatMap(([payment, finding]): [Payment, Delivery][] =>
+      const found = [...findings].flatMap(([payment, finding]): [Payment, DeliveryRecord][] =>
         finding.type === "delivered" ? [[payment, finding.delivery]] : [],
       );
       await noticeRival(found, head);

@@ -18,7 +18,7 @@ export interface LogPosition {
 }
 
 /** With only `blockNumber` where there is just the target's word, at that block, that it has the payment. */
-export interface Delivery {
+export interface DeliveryRecord {
   blockNumber: number;
   logIndex?: number | undefined;
   blockHash?: EvmHash | undefined;
@@ -67,7 +67,7 @@ export interface Payment extends PaymentKey {
   /** It has been parked for blocks that the node has pruned, so a retry goes ahead without them. */
   unverifiable?: true | undefined;
   sent?: Sent | undefined;
-  delivery?: Delivery | undefined;
+  delivery?: DeliveryRecord | undefined;
   /** No reorg of the EVM chain can undo `delivery` any more. */
   final?: true | undefined;
   /** The target has had the transaction before `announcedAt`, so its loss matters even without a `delivery`. */
@@ -92,7 +92,7 @@ export type PaymentEvent =
   // From the EVM chain.
   /** An earlier delivery may lie in blocks that the node no longer has. */
   | { type: "unverifiable"; reason: string }
-  | { type: "delivered"; delivery: Delivery }
+  | { type: "delivered"; delivery: DeliveryRecord }
   | { type: "finalized" }
   | { type: "undone" }
   // From the operator.
@@ -174,11 +174,11 @@ export function amountOf({ paid }: Payment): number | undefined {
 }
 
 /** Whether `delivery` came late enough for the target to know every address that the payment pays. */
-export function counts({ announcedAt }: Payment, delivery: Delivery): boolean {
+export function counts({ announcedAt }: Payment, delivery: DeliveryRecord): boolean {
   return announcedAt === undefined || delivery.transactionHash === undefined || isAfter(delivery, announcedAt);
 }
 
-export function isOwn({ sent }: Payment, delivery: Delivery | undefined): boolean {
+export function isOwn({ sent }: Payment, delivery: DeliveryRecord | undefined): boolean {
   return sent?.hashes.some((hash) => hash === delivery?.transactionHash) ?? false;
 }
 
@@ -195,7 +195,7 @@ function wasDelivered({ delivery, deliveredEarlier }: Payment): boolean {
   return delivery !== undefined || deliveredEarlier === true;
 }
 
-function isAfter({ blockNumber, logIndex = -1 }: Delivery, other: LogPosition): boolean {
+function isAfter({ blockNumber, logIndex = -1 }: DeliveryRecord, other: LogPosition): boolean {
   return blockNumber > other.blockNumber || (blockNumber === other.blockNumber && logIndex > other.logIndex);
 }
 
@@ -229,7 +229,7 @@ function announce(payment: Payment, announcedAt: LogPosition | undefined): Payme
   return { ...settled, delivery: undefined, final: undefined, deliveredEarlier: true };
 }
 
-function deliver(payment: Payment, delivery: Delivery): Payment {
+function deliver(payment: Payment, delivery: DeliveryRecord): Payment {
   const isGone = isOffChain(payment);
   if (!counts(payment, delivery)) {
     const settled = isOwn(payment, delivery) ? withNonceUsed(payment) : payment;

@@ -2,7 +2,7 @@
 import { type Address, encodeEventTopics, isAddressEqual, type Log, type LogTopic, parseEventLogs } from "viem";
 import { hashToHex } from "../../bitcoin/hash.ts";
 import { relayAbi } from "../../evm/generated/IBtcRelay.ts";
-import type { Delivery, PaymentKey } from "./payment.ts";
+import type { DeliveryRecord, PaymentKey } from "./payment.ts";
 
 const event = { abi: relayAbi, eventName: "TransactionRelayed" } as const;
 
@@ -12,7 +12,10 @@ export function relayedTopics(payments: readonly PaymentKey[]): LogTopic[] {
 }
 
 /** Gives the function that lists a payment's deliveries among `logs`, in their order. */
-export function readDeliveries(relay: Address, logs: Log<bigint, number, false>[]): (of: PaymentKey) => Delivery[] {
+export function readDeliveries(
+  relay: Address,
+  logs: Log<bigint, number, false>[],
+): (of: PaymentKey) => DeliveryRecord[] {
   const events = parseEventLogs({ ...event, logs: logs.filter(({ address }) => isAddressEqual(address, relay)) });
   return ({ txid, target }) =>
     events

@@ -4,14 +4,14 @@ import type { BlockAtTime } from "../../evm/node/block-at-time.ts";
 import { mayBeLagging } from "../../evm/node/head.ts";
 import { logRangeOf, readLogs } from "../../evm/node/logs.ts";
 import { applyAll, type PaymentsContext } from "./context.ts";
-import { counts, type Delivery, type Payment } from "./payment.ts";
+import { counts, type DeliveryRecord, type Payment } from "./payment.ts";
 import type { Receivers } from "./receivers.ts";
 import { readDeliveries, relayedTopics } from "./relayed.ts";
 import { askStart, knownStart } from "./search-start.ts";
 
 export type Finding =
   | { type: "undelivered" }
-  | { type: "delivered"; delivery: Delivery }
+  | { type: "delivered"; delivery: DeliveryRecord }
   /** The node has nothing from before block `oldest`, and a delivery may lie there. */
   | { type: "pruned"; oldest: number };
 

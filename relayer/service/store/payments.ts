@@ -2,7 +2,7 @@ import { type Address, getAddress } from "viem";
 import type { BlockRef, Hash } from "../../bitcoin/types.ts";
 import {
   advance,
-  type Delivery,
+  type DeliveryRecord,
   newPayment,
   type Payment,
   type PaymentEvent,
@@ -67,7 +67,7 @@ export interface PaymentStore {
   /** Those with a delivery that is not final, in EVM blocks `from` to `to`, the oldest first. */
   unsettled(from: number, to: number, limit: number): Payment[];
   /** The last delivery that is not final; of those, one that names its block if any does. */
-  newestDelivery(): Delivery | undefined;
+  newestDelivery(): DeliveryRecord | undefined;
 }
 
 const WEIGHED_AT_ONCE = 2_000;

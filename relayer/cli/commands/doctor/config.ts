@@ -3,7 +3,7 @@ import { addressToScript } from "../../../bitcoin/address.ts";
 import type { Network } from "../../../bitcoin/types.ts";
 import { fail } from "../../../doctor/check.ts";
 import type { Context } from "../../context.ts";
-import { watchesOf } from "../../run-watches.ts";
+import { readGivenWatches } from "../../run-watches.ts";
 import { configPath } from "../../settings.ts";
 
 export function hasAccount({ env, settings }: Context): boolean {
@@ -17,7 +17,7 @@ export function examineConfig(context: Context, network: Network | undefined): s
     fail("neither --rpc nor --source is set, so there is nothing to check", "Give the settings that `run` is to have.");
   }
   if (settings.relay ?? settings.requests ?? settings.fallbackRpc?.length) context.require("rpc");
-  const { watches, contracts } = watchesOf(settings);
+  const { watches, contracts } = readGivenWatches(settings);
   if (network) for (const { address } of watches) addressToScript(address, network);
 
   const file = configPath(flags, env);
