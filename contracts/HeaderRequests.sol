@@ -239,6 +239,7 @@ contract HeaderRequests is IHeaderRequestsGas {
         bytes memory data = abi.encodeCall(IHeaderConsumer.responseBlockHeader, (height, field, value));
 
         if (!MeteredCall.canGive(gas)) revert CallbackGasTooLow();
+        // solhint-disable-next-line avoid-low-level-calls
         if (!MeteredCall.call(requester, gas, data)) emit CallbackFailed(requester, height, field);
     }
 

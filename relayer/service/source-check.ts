@@ -6,7 +6,7 @@ import type { Runtime } from "./runtime.ts";
 const STATUS_POLLS = 12;
 
 /** Tells the health check of a source that is behind. It makes no EVM call, and waits for no source. */
-export function createSourceCheck({ source, settings, monitor }: Runtime): (round: Round) => Promise<void> {
+export function createSourceCheck({ source, settings, monitor }: Runtime): (round: Round) => void {
   const { logger, readings } = monitor;
   let askAt = 0;
 
@@ -18,7 +18,7 @@ export function createSourceCheck({ source, settings, monitor }: Runtime): (roun
     readings.syncing = { reasons: problems.map(({ message }) => message), sources: source.members?.length ?? 1 };
   }
 
-  return async ({ relayTip, sourceTip }) => {
+  return ({ relayTip, sourceTip }) => {
     const isBehind = sourceTip.height < relayTip.height;
     readings.trailingSince = isBehind ? (readings.trailingSince ?? Date.now()) : undefined;
     if (Date.now() < askAt) return;

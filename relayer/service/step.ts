@@ -18,7 +18,7 @@ export function failureDelay(failures: number, pollMs: number): number {
 export function createStep(
   { monitor, own, settings, signal }: Runtime,
   job: string,
-  task: (round: Round) => Promise<void>,
+  task: (round: Round) => Promise<void> | void,
 ): (round: Round) => Promise<void> {
   let failures = 0;
   let paidFailures = 0;

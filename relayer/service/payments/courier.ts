@@ -27,7 +27,7 @@ export interface CourierParts {
   evidence: Evidence;
   budget: Budget;
   /** Told of a failure that is neither the payments' nor their targets', and that may pass. */
-  onSetback(payments: Payment[], error: unknown): void;
+  onSetback: (payments: Payment[], error: unknown) => void;
 }
 
 /**

@@ -22,7 +22,7 @@ export interface GuardParts {
   evidence: Evidence;
   budget: Budget;
   /** Deals with a transaction of ours that turns out to be mined. */
-  onMined(payments: Payment[], receipt: TransactionReceipt): Promise<void>;
+  onMined: (payments: Payment[], receipt: TransactionReceipt) => Promise<void>;
 }
 
 /** Gives the function that makes the guard of one transaction, which is expected to cost `wei`. */
@@ -70,17 +70,18 @@ export function createGuards(
       await checkEarlierSends(undelivered.filter((payment) => isInFlight(payment) && !isAtThisNonce(payment)));
     },
 
-    async record({ nonce, hash }) {
+    record({ nonce, hash }) {
       const before = planned.flatMap((payment) => store.payments.get(payment) ?? []);
       store.db.transaction(() => {
         applyAll(context, before, { type: "sent", account, nonce, hash });
         budget.reserve({ account, nonce }, wei);
       });
-      return () =>
+      return Promise.resolve(() =>
         store.db.transaction(() => {
           applyAll(context, before, ({ sent }) => ({ type: "unsent", sent }));
           if (!before.some(isInFlight)) budget.reserve({ account, nonce }, 0n);
-        });
+        }),
+      );
     },
   });
 }

@@ -22,7 +22,7 @@ const schema = z.object({ scan: scan.nullable() });
 export interface ProgressStore {
   /** `undefined` if the file knows nothing of this contract. */
   readonly saved: TrackerProgress | undefined;
-  save(progress: TrackerProgress | undefined): Promise<void>;
+  save(progress: TrackerProgress | undefined): void;
 }
 
 /** The job's section of the state file. All of it can be read again from the chain. */
@@ -43,11 +43,11 @@ export function openProgressStore(runtime: Runtime, requests: RequestsInfo): Pro
       requests: own.open.map((request) => ({ ...request, reward: BigInt(request.reward) })),
     },
 
-    async save(progress) {
+    save(progress) {
       if (progress === undefined || progress.nextBlock === savedBlock) return;
       const open = progress.requests.map((request) => ({ ...request, reward: String(request.reward) }));
       section.value.scan = { ...identity, nextBlock: progress.nextBlock, open };
-      await section.save();
+      section.save();
       savedBlock = progress.nextBlock;
     },
   };

@@ -173,7 +173,7 @@ function storeOf(db: Database, original?: string, lock?: Lock): Store {
     bind: (relay) => bindIdentity(db, relay),
     open(job, format) {
       const value = readSection(db, job, format) ?? structuredClone(format.initial);
-      return { value, save: async () => writeSection(db, job, format.version, value) };
+      return { value, save: () => writeSection(db, job, format.version, value) };
     },
     close() {
       try {

@@ -18,7 +18,7 @@ export interface StateSection<State> {
   /** Change it in place, then `save`. */
   readonly value: State;
   /** Resolves once it is safely on disk. */
-  save(): Promise<void>;
+  save(): void;
 }
 
 export function readSection<State>(db: Database, name: string, format: SectionFormat<State>): State | undefined {

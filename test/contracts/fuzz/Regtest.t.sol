@@ -96,6 +96,7 @@ contract RegtestTest {
         spend.witness[1] = new bytes(300);
         spend.outputs = new TestOutput[](1);
         spend.outputs[0] = TestOutput(SCRIPT, 1000);
+        // solhint-disable-next-line check-send-result, multiple-sends
         bytes32[4] memory txids = [bitcoin.send(spend), bitcoin.pay(SCRIPT, 1), bitcoin.send(spend), bytes32(0)];
         txids[3] = bitcoin.mineCoinbase(SCRIPT, 50e8);
 

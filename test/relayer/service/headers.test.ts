@@ -222,7 +222,7 @@ describe("the relayer's headers", () => {
       start({ openState }) {
         const state = openState("tally", { version: 1, schema: z.object({ starts: z.int() }), initial: { starts: 0 } });
         seen.push(++state.value.starts);
-        return { runRound: () => state.save() };
+        return { runRound: async () => state.save() };
       },
     };
     const relayer = await world.start({ jobs: [failing, counting] });

@@ -102,8 +102,9 @@ describe("the store", () => {
       const payments = store.payments.list().reverse();
       expect(payments.map((it) => it.status + (it.final ? ", final" : ""))).to.deep.equal(olds.map(([, it]) => it));
       for (const i of [0, 1, 2]) {
-        const { stale: _, ...kept } = olds[i][0];
-        expect(payments[i]).to.deep.equal({ ...kept, txid: txidOf(i) });
+        const kept = { ...olds[i][0], txid: txidOf(i) };
+        delete kept.stale;
+        expect(payments[i]).to.deep.equal(kept);
       }
       expect(store.open("other", { version: 7, schema: z.unknown(), initial: 0 }).value).to.deep.equal({
         anything: [1],
