@@ -4,6 +4,7 @@ pragma solidity ^0.8.24;
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {BitcoinHash} from "../libraries/BitcoinHash.sol";
 import {BitcoinHeader} from "../libraries/BitcoinHeader.sol";
+import {BitcoinScript} from "../libraries/BitcoinScript.sol";
 import {RegtestWire, TestOutput, TestTx} from "./RegtestWire.sol";
 
 struct RegtestBlock {
@@ -76,7 +77,7 @@ library RegtestChainLib {
         delete self.mempool;
 
         (bytes32 witnessRoot, ) = RegtestWire.climb(_leaves(self, height, true), 0);
-        txids[0] = coinbase = _keep(self, _coinbase(reward, witnessRoot, ++self.serial));
+        txids[0] = coinbase = _keep(self, _coinbase(height, reward, witnessRoot, ++self.serial));
         for (uint256 i = 0; i < txids.length; ++i) {
             RegtestTransaction storage mined = self.transactions[txids[i]];
             (mined.height, mined.index) = (uint128(height), uint128(i));
@@ -153,14 +154,15 @@ library RegtestChainLib {
         for (uint256 i = 1; i < leaves.length; ++i) leaves[i] = BitcoinHash.hash256(withWitness(self, leaves[i]));
     }
 
-    /// @dev It commits to the block's witnesses, with a reserved value of zero (BIP 141).
+    /// @dev It states its height (BIP 34), and commits to the block's witnesses with a reserved value of zero (BIP 141).
     function _coinbase(
+        uint256 height,
         TestOutput memory reward,
         bytes32 witnessRoot,
         uint256 serial
     ) private view returns (TestTx memory coinbase) {
         coinbase.spentIndex = type(uint32).max;
-        coinbase.scriptSig = abi.encodePacked(hex"08", uint64(serial));
+        coinbase.scriptSig = abi.encodePacked(BitcoinScript.pushNumber(height), hex"08", uint64(serial));
         coinbase.witness = new bytes[](1);
         coinbase.witness[0] = new bytes(32);
         coinbase.outputs = new TestOutput[](2);

@@ -7,6 +7,7 @@ import {WitnessVerifier} from "../../../contracts/examples/WitnessVerifier.sol";
 import {NotOnMainChain, TooFewConfirmations, ZeroConfirmations} from "../../../contracts/interfaces/Errors.sol";
 import {IBtcRelay} from "../../../contracts/interfaces/IBtcRelay.sol";
 import {RelayKind, TxProof} from "../../../contracts/interfaces/Types.sol";
+import {BitcoinTxMemory} from "../../../contracts/libraries/BitcoinTxMemory.sol";
 import {WitnessProof} from "../../../contracts/libraries/BitcoinWitness.sol";
 import {Regtest, RegtestLib} from "../../../contracts/testing/Regtest.sol";
 import {RegtestChainLib} from "../../../contracts/testing/RegtestChain.sol";
@@ -89,6 +90,16 @@ contract RegtestTest {
         }
     }
 
+    function testReorgsBackToItsFirstBlock() public {
+        for (uint256 kind = 0; kind < 2; ++kind) {
+            Regtest storage bitcoin = _chains[kind];
+            bitcoin.mine(3);
+            bytes32 txid = bitcoin.pay(SCRIPT, 1000);
+            bitcoin.reorg(3);
+            assert(this.verify(kind, txid, 4) == txid);
+        }
+    }
+
     function testProvesWitnessesAndCoinbases() public {
         Regtest storage bitcoin = _chains[1];
         TestTx memory spend;
@@ -106,6 +117,15 @@ contract RegtestTest {
             (, bytes32 txid) = verifier.verify(bitcoin.relay, rawTx, proof, 1);
             assert(txid == txids[i]);
             assert((rawTx[4] == 0) == (i != 1));
+        }
+    }
+
+    /// @dev `BitcoinDeposits` tells by it whether a coinbase is mature.
+    function testStatesItsHeightInEachCoinbase() public {
+        Regtest storage bitcoin = _chains[1];
+        for (uint256 height = 1; height < 20; ++height) {
+            (bytes memory rawTx, ) = bitcoin.prove(bitcoin.mineCoinbase(SCRIPT, 50e8));
+            assert(BitcoinTxMemory.parse(rawTx).coinbaseHeight() == height);
         }
     }
 
