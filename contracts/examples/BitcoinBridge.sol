@@ -2,6 +2,7 @@
 pragma solidity ^0.8.24;
 
 import {ERC20} from "@openzeppelin/contracts/token/ERC20/ERC20.sol";
+import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 import {BitcoinDeposits} from "../base/BitcoinDeposits.sol";
 import {IBtcRelay} from "../interfaces/IBtcRelay.sol";
 import {TxProof} from "../interfaces/Types.sol";
@@ -23,9 +24,13 @@ import {Custodian} from "../libraries/DepositScript.sol";
 /// There is no owner, so nobody can pause it, upgrade it or change the custodian's keys.
 contract BitcoinBridge is BitcoinDeposits, ERC20 {
     /// @param satoshis What the payout must pay: the amount burnt, less the fee.
+    /// @param tag How its memo starts. It covers the chain and the contract, so a payout serves no other bridge, and the
+    /// relay's tip, so no transaction up to that block has it.
     struct Withdrawal {
         bytes script;
-        uint256 satoshis;
+        uint64 satoshis;
+        bool isOpen;
+        bytes23 tag;
     }
 
     /// @notice From this many satoshis, a deposit or payout needs `LARGE_CONFIRMATIONS`.
@@ -35,13 +40,10 @@ contract BitcoinBridge is BitcoinDeposits, ERC20 {
     /// @notice The satoshis of each withdrawal that the custodian keeps, to pay Bitcoin's miners.
     uint256 public immutable withdrawalFee;
 
-    /// @dev How each memo starts. It covers the chain and the contract, so a payout serves no other bridge.
-    bytes24 private immutable _memoPrefix;
-
     /// @notice Withdrawals are numbered from 1.
     uint64 public withdrawalCount;
 
-    /// @notice The open withdrawals. One that is closed is deleted.
+    /// @notice A closed withdrawal is kept, since its payout may be delivered later.
     mapping(uint64 id => Withdrawal) public withdrawals;
 
     event WithdrawalOpened(uint64 indexed id, address indexed account, bytes script, uint256 satoshis, bytes32 memo);
@@ -60,7 +62,6 @@ contract BitcoinBridge is BitcoinDeposits, ERC20 {
         uint256 withdrawalFee_
     ) BitcoinDeposits(relay_, custodian_) ERC20("Bridged Bitcoin", "bBTC") {
         withdrawalFee = withdrawalFee_;
-        _memoPrefix = bytes24(keccak256(abi.encode(block.chainid, address(this))));
     }
 
     /// @notice Burns the caller's tokens, and asks the custodian to pay them, less the fee, to a Bitcoin address.
@@ -71,10 +72,11 @@ contract BitcoinBridge is BitcoinDeposits, ERC20 {
         if (kind == ScriptKind.Other) revert UnsafeAddress(to);
         uint256 least = withdrawalFee + BitcoinAddress.dustLimit(script);
         if (amount < least) revert AmountTooSmall(amount, least);
+        bytes23 tag = bytes23(keccak256(abi.encode(block.chainid, address(this), relay.getBlockchainHead())));
 
         _burn(msg.sender, amount);
         id = ++withdrawalCount;
-        withdrawals[id] = Withdrawal(script, amount - withdrawalFee);
+        withdrawals[id] = Withdrawal(script, SafeCast.toUint64(amount - withdrawalFee), true, tag);
 
         emit WithdrawalOpened(id, msg.sender, script, amount - withdrawalFee, payoutMemo(id));
     }
@@ -86,19 +88,20 @@ contract BitcoinBridge is BitcoinDeposits, ERC20 {
         uint64 id = _withdrawalNamedBy(payout);
         if (id == 0) revert NotAPayout();
         Withdrawal memory owed = withdrawals[id];
-        if (owed.satoshis == 0) revert WithdrawalNotOpen(id);
+        if (!owed.isOpen) revert WithdrawalNotOpen(id);
         if (keccak256(payout.outputScript(0)) != keccak256(owed.script)) revert WrongPayee(payout.outputScript(0));
         if (payout.outputValue(0) < owed.satoshis) revert Underpaid(payout.outputValue(0), owed.satoshis);
         bytes32 txid = relay.verifyTx(rawTx, proof, confirmationsFor(owed.satoshis));
 
-        delete withdrawals[id];
+        withdrawals[id].isOpen = false;
 
         emit WithdrawalClosed(id, txid);
     }
 
-    /// @notice What the `OP_RETURN` of a withdrawal's payout must hold.
+    /// @notice What the `OP_RETURN` of a withdrawal's payout must hold. Zero until the withdrawal is opened.
     function payoutMemo(uint64 id) public view returns (bytes32) {
-        return bytes32(_memoPrefix) | bytes32(uint256(id));
+        bytes23 tag = withdrawals[id].tag;
+        return tag == 0 ? bytes32(0) : bytes32(tag) | bytes32(uint256(id));
     }
 
     function decimals() public pure override returns (uint8) {
@@ -113,11 +116,18 @@ contract BitcoinBridge is BitcoinDeposits, ERC20 {
         return satoshis >= LARGE_DEPOSIT ? LARGE_CONFIRMATIONS : 0;
     }
 
-    /// @dev The custodian's change mints nothing, even if its wallet sends it to a deposit address, and nor does a sweep
-    /// of credited deposits. A payout's first output is the customer's, who may withdraw to a deposit address.
-    /// NOTE: Anyone can write a memo. A deposit is lost if it shares a transaction with one, and is not its first output.
+    /// @dev A payout's change mints nothing, even at a deposit address and in whichever place. The customer may withdraw
+    /// to a deposit address, so the first output counts if it pays that, and no more than is owed.
+    /// NOTE: Anyone can copy a memo. A deposit that shares a transaction with one is passed over, and is credited only
+    /// if the custodian sends it on to the same address. So is a payout to a deposit address that pays too much.
+    /// NOTE: A sweep has no memo. It is recognised only if an output that it spends has been credited by then.
     function _isDeposit(Transaction memory transaction, uint32 vout) internal view override returns (bool) {
-        if (_withdrawalNamedBy(transaction) != 0) return vout == 0;
+        uint64 id = _withdrawalNamedBy(transaction);
+        if (id != 0) {
+            Withdrawal storage owed = withdrawals[id];
+            if (vout != 0 || transaction.outputValue(0) > owed.satoshis) return false;
+            return keccak256(transaction.outputScript(0)) == keccak256(owed.script);
+        }
 
         for (uint256 i = 0; i < transaction.inputCount(); ++i) {
             (bytes32 spentTxid, uint32 spentVout) = transaction.outpoint(i);
@@ -126,9 +136,12 @@ contract BitcoinBridge is BitcoinDeposits, ERC20 {
         return true;
     }
 
-    /// @return id Zero if the transaction has no memo of this bridge.
-    function _withdrawalNamedBy(Transaction memory transaction) private view returns (uint64 id) {
+    /// @return Zero unless the transaction has the memo of a withdrawal, open or closed.
+    function _withdrawalNamedBy(Transaction memory transaction) private view returns (uint64) {
         (, bytes memory memo) = transaction.opReturnData();
-        if (memo.length == 32 && bytes24(memo) == _memoPrefix) id = uint64(uint256(bytes32(memo)));
+        if (memo.length != 32) return 0;
+
+        uint64 id = uint64(uint256(bytes32(memo)));
+        return bytes32(memo) == payoutMemo(id) ? id : 0;
     }
 }

@@ -136,7 +136,7 @@ describe("a bridge, end to end", () => {
 
     const { rawTx, proof } = await proveTx(anvil.client, { relay, source, txid: payout });
     await write(bob, "closeWithdrawal", rawTx, proof);
-    expect(await read("withdrawals", id)).to.deep.equal(["0x", 0n]);
+    expect((await read("withdrawals", id)).slice(0, 3)).to.deep.equal([script, satoshis, false]);
 
     expect((await relayer.stop()).code).to.equal(0);
     const credits = await anvil.client.getContractEvents({

@@ -36,6 +36,7 @@ describe("BitcoinBridge", () => {
   }
 
   const close = (id) => bridge.send("closeWithdrawal", ...world.proofOf(id));
+  const stateOf = async (id) => (await bridge.read("withdrawals", id)).slice(0, 3);
   const balance = () => bridge.read("balanceOf", me);
 
   describe("step by step", () => {
@@ -50,7 +51,7 @@ describe("BitcoinBridge", () => {
       expectSame([await balance(), await bridge.read("decimals")], [50_000, 8]);
       const { id, payment, memo } = await withdraw(20_000n);
       expectSame([id, payment, await balance()], [1, home(19_000n), 30_000]);
-      expectSame(await bridge.read("withdrawals", id), [HOME_SCRIPT, 19_000]);
+      expectSame([await stateOf(id), await bridge.read("payoutMemo", id)], [[HOME_SCRIPT, 19_000, true], memo]);
 
       const payout = await world.confirm({ outputs: [payment, memoOutput(memo)] }, 1);
       await expectRevert(close(payout), "TooFewConfirmations", 1, 2);
@@ -75,23 +76,44 @@ describe("BitcoinBridge", () => {
       const payout = await world.confirm({ outputs });
       await close(payout);
       await expectRevert(close(payout), "WithdrawalNotOpen", second.id);
-      expectSame(await bridge.read("withdrawals", first.id), [HOME_SCRIPT, 4_000]);
+      expectSame(await stateOf(first.id), [HOME_SCRIPT, 4_000, true]);
     });
 
     it("closes nothing with a payment that is short, goes elsewhere, or lacks this bridge's memo", async () => {
-      const { id, payment, memo } = await withdraw(5_000n);
-      const twin = await deploy("BitcoinBridge", world.relay.address, multisig(1, 1), FEE);
+      const { payment, memo } = await withdraw(5_000n);
       const refusals = [
         [[home(3_999n), memoOutput(memo)], "Underpaid", 3_999, 4_000],
         [[{ script: "0x51", value: 4_000n }, payment, memoOutput(memo)], "WrongPayee", "0x51"],
         [[payment], "NotAPayout"],
-        [[payment, memoOutput(await twin.read("payoutMemo", id))], "NotAPayout"],
         [[payment, memoOutput(concat([memo, "0x00"]))], "NotAPayout"],
-        [[payment, memoOutput(concat([slice(memo, 0, 31), "0x02"]))], "WithdrawalNotOpen", 2],
+        [[payment, memoOutput(concat([slice(memo, 0, 31), "0x02"]))], "NotAPayout"],
       ];
       for (const [outputs, error, ...values] of refusals) {
         await expectRevert(close(await world.confirm({ outputs })), error, ...values);
       }
+    });
+
+    it("closes nothing with the payout of another bridge's equal withdrawal", async () => {
+      const twin = await deploy("BitcoinBridge", world.relay.address, multisig(1, 1), FEE);
+      const { script, program } = world.derive(me, { contract: twin.address });
+      await twin.send("register", me, program);
+      await twin.send("claim", ...world.proofOf(await world.confirm({ outputs: [{ script, value: 5_000n }] })), 0);
+      await twin.send("withdraw", 5_000n, HOME);
+
+      const { id, payment } = await withdraw(5_000n);
+      const outputs = [payment, memoOutput(await twin.read("payoutMemo", id))];
+      await expectRevert(close(await world.confirm({ outputs })), "NotAPayout");
+    });
+
+    it("closes nothing with a payment that was mined before the withdrawal was opened", async () => {
+      // A dry run tells the memo that the next withdrawal would get.
+      const snapshot = await request("evm_snapshot");
+      const foreseen = await withdraw(5_000n);
+      await request("evm_revert", snapshot);
+      const old = await world.confirm({ outputs: [foreseen.payment, memoOutput(foreseen.memo)] });
+
+      expectSame((await withdraw(5_000n)).id, foreseen.id);
+      await expectRevert(close(old), "NotAPayout");
     });
 
     it("closes nothing on a stale relay", async () => {
@@ -117,6 +139,48 @@ describe("BitcoinBridge", () => {
         await expectRevert(world.deliver(id), "NotADeposit", id);
         await expectRevert(world.claim(id, vout), "NotADeposit", id);
       }
+    });
+
+    it("mints nothing for change that a wallet has put first, before or after the withdrawal is closed", async () => {
+      const { payment, memo } = await withdraw(5_000n);
+      const shuffled = await world.confirm({ outputs: [world.to(me, 3_000), payment, memoOutput(memo)] });
+      await expectRevert(world.deliver(shuffled), "NotADeposit", shuffled);
+      await close(await world.confirm({ outputs: [payment, memoOutput(memo)] }));
+      await expectRevert(world.claim(shuffled, 0), "NotADeposit", shuffled);
+    });
+
+    it("mints no more than a withdrawal to a deposit address owes, also once that is closed", async () => {
+      const { payment, memo } = await withdraw(5_000n, world.derive(me).address);
+      const shuffled = await world.confirm({ outputs: [world.to(me, 4_001), payment, memoOutput(memo)] });
+      await expectRevert(world.deliver(shuffled), "NotADeposit", shuffled);
+
+      const payout = await world.confirm({ outputs: [payment, world.to(me, 1_000), memoOutput(memo)] });
+      await close(payout);
+      await world.deliver(payout);
+      expect(await balance()).to.equal(50_000n - FEE);
+    });
+
+    it("mints for a deposit beside a memo that no withdrawal has", async () => {
+      const { memo } = await withdraw(5_000n);
+      for (const madeUp of [concat([slice(memo, 0, 31), "0x02"]), toHex(2, { size: 32 }), toHex(1, { size: 32 })]) {
+        await world.deliver(await world.confirm({ outputs: [memoOutput(madeUp), world.to(me, 1_000)] }));
+      }
+      expect(await balance()).to.equal(48_000n);
+    });
+
+    it("passes over a deposit beside a real memo, until the custodian sends it on by itself", async () => {
+      const { memo } = await withdraw(5_000n);
+      const shared = await world.confirm({ outputs: [memoOutput(memo), world.to(me, 1_000)] });
+      await expectRevert(world.deliver(shared), "NotADeposit", shared);
+      await world.deliver(await world.confirm({ inputs: [spending(shared, 1)], outputs: [world.to(me, 900)] }));
+      expect(await balance()).to.equal(45_900n);
+    });
+
+    it("cannot tell a sweep to a deposit address while what it spends is not credited", async () => {
+      const early = await world.confirm({ outputs: [world.to(me, 1_000)] });
+      await world.deliver(await world.confirm({ inputs: [spending(early, 0)], outputs: [world.to(me, 900)] }));
+      await world.deliver(early);
+      expect(await balance()).to.equal(51_900n);
     });
 
     it("mints again for a withdrawal to a deposit address", async () => {
@@ -205,7 +269,7 @@ describe("BitcoinBridge", () => {
       }
       expect([...done]).to.have.members(Object.keys(steps));
       for (const { id, closed, payment } of withdrawals) {
-        expect((await bridge.read("withdrawals", id))[1]).to.equal(closed ? 0n : payment.value);
+        expectSame(await stateOf(id), [payment.script, payment.value, !closed]);
       }
     });
   }
