@@ -1,4 +1,4 @@
-// Changes each guard in contracts/ in turn, and lists the changes that no test notices. See docs/build/testing.md.
+// Changes each guard in contracts/ in turn, and lists the changes that no test notices. See docs/trust/assurance.md.
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Command, InvalidArgumentError } from "commander";

@@ -30,7 +30,7 @@ export type HeaderRule =
   | "VersionTooOld"
   | "InvalidCheckpoint";
 
-/** A header or a checkpoint breaks a consensus rule. */
+/** A header or a checkpoint breaks a consensus rule, found off chain. `errorName` and `args` are as the contract's. */
 export class HeaderError extends RuleError<HeaderRule> {
   override name = "HeaderError";
 }
@@ -45,7 +45,7 @@ export type ProofRule =
   | "SixtyFourByteTransaction"
   | "TransactionHasWitness";
 
-/** A transaction's proof breaks a proof rule. */
+/** A transaction's proof breaks a proof rule, found off chain. `errorName` and `args` are as the contract's. */
 export class ProofError extends RuleError<ProofRule> {
   override name = "ProofError";
 }

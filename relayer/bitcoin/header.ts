@@ -19,6 +19,7 @@ export interface Header extends HeaderFields {
   hash: Hash;
 }
 
+/** The block's hash, as explorers show it. */
 export function headerHash(header: Uint8Array): Hash {
   return fromWireHash(hash256(header));
 }
@@ -39,6 +40,7 @@ export function decodeHeader(header: Uint8Array): Header {
   };
 }
 
+/** A header's 80 bytes, from its fields. */
 export function encodeHeader({ version, parent, merkleRoot, time, bits, nonce }: HeaderFields): Uint8Array {
   const header = new Uint8Array(HEADER_SIZE);
   const view = viewOf(header);

@@ -25,7 +25,10 @@ export interface ProvenTx {
   proof: TxProof;
 }
 
-/** @param descendants Headers that follow the block's own. */
+/**
+ * Turns what a source's `getInclusion` gives into the arguments of `verifyTx` and `relayTx`.
+ * @param descendants Headers that follow the block's own.
+ */
 export function toProvenTx(inclusion: Inclusion, descendants: Uint8Array = new Uint8Array()): ProvenTx {
   const { txid, rawTx, height, header, index, siblings, coinbase } = inclusion;
   const proof = {

@@ -28,7 +28,7 @@ export class ContractError extends EvmError {
   }
 }
 
-/** The proof is good, but the target of `relayTx` reverted. */
+/** The proof is good, but the target of `relayTx` reverted. Pass `targetAbi` to decode its errors. */
 export class TargetRevertedError extends ContractError {
   override name = "TargetRevertedError";
 }
@@ -44,6 +44,7 @@ export class TransactionRevertedError extends EvmError {
   }
 }
 
+/** The account cannot pay for the transaction. */
 export class InsufficientFundsError extends EvmError {
   override name = "InsufficientFundsError";
 }
@@ -56,7 +57,7 @@ export class InsufficientFundsError extends EvmError {
  */
 export type TransactionLimit = "gas" | "bytes" | "fee" | "neverMined" | "unknown";
 
-/** A transaction is more than the chain takes. A smaller one may pass. */
+/** A transaction is more than the chain takes, and `limit` says in what. A smaller one may pass. */
 export class TransactionTooLargeError extends EvmError {
   override name = "TransactionTooLargeError";
   readonly limit: TransactionLimit;
@@ -70,7 +71,7 @@ export class TransactionTooLargeError extends EvmError {
   }
 }
 
-/** A transaction was sent, and its receipt was not found. It may have been mined, or may yet be. */
+/** A transaction was sent, and has no receipt. It may yet be mined: look up `transactionHash` before sending again. */
 export class TransactionUnconfirmedError extends EvmError {
   override name = "TransactionUnconfirmedError";
   readonly transactionHash: Hex;
@@ -82,11 +83,12 @@ export class TransactionUnconfirmedError extends EvmError {
   }
 }
 
-/** The chain cannot run the contracts. */
+/** The chain lacks Cancun's opcodes, so it cannot run the contracts. */
 export class UnsupportedChainError extends EvmError {
   override name = "UnsupportedChainError";
 }
 
+/** There is no relay at the address. */
 export class RelayNotFoundError extends EvmError {
   override name = "RelayNotFoundError";
 

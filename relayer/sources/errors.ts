@@ -27,7 +27,7 @@ export type SourceErrorKind =
 /** What to do about a script that an index will not serve. */
 export const SCAN_INSTEAD = "Watch it with a source that serves whole blocks: bitcoind, P2P or block-dn.";
 
-/** A source could not give what was asked. The message reads `<source> <problem>`. */
+/** A source could not give what was asked, and `kind` says why. The message reads `<source> <problem>`. */
 export class SourceError extends BtcRelayError {
   override name = "SourceError";
   readonly kind: SourceErrorKind;

@@ -68,26 +68,31 @@ export interface RequestJson {
 export type Verdict = "in-step" | "behind" | "stale" | "fork" | "ahead" | "reorg-pending" | "unknown";
 
 export interface StatusJson {
+  /** Of the relay's tip, as are `hash` and `time`. */
   height: number;
   hash: string;
-  /** `null` while the source fails. */
+  /** How many of the source's blocks the relay lacks. `null` while the source fails. */
   lag: number | null;
   time: number;
   /** Seconds since `time`, by the server's clock. */
   age: number;
+  /** Whether `age` is over three hours. */
   stale: boolean;
   verdict: Verdict;
   relay: RelayJson;
+  /** Its tip, and the last block that it shares with the relay. `null` while it fails. */
   source: { height: number; hash: string; commonHeight: number | null } | null;
+  /** The relay's last ten blocks, and those around them. */
   blocks: BlockJson[];
+  /** The last 24. */
   submissions: SubmissionJson[];
-  /** `null` unless the server was given a HeaderRequests contract. */
+  /** The 20 with the largest rewards. `null` unless the server was given a HeaderRequests contract. */
   requests: { address: Address; open: RequestJson[]; omitted: number } | null;
   /** Whether `/api/payments` lists a relayer's payments. */
   listsPayments?: boolean;
   /** Under `demo --serve`: a transaction to try. */
   demo: { txid: string; height: number; target: Address } | null;
-  /** The parts that could not be read. */
+  /** The parts that could not be read within ten seconds. */
   errors: { source?: ErrorJson; submissions?: ErrorJson; requests?: ErrorJson };
 }
 

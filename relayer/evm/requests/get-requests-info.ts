@@ -6,6 +6,7 @@ import { headerRequestsAbi } from "../generated/HeaderRequests.ts";
 import { isUndecodable, readView } from "../node/calls.ts";
 import { readCode } from "../node/reads.ts";
 
+/** There is no HeaderRequests contract at the address. */
 export class RequestsNotFoundError extends EvmError {
   override name = "RequestsNotFoundError";
 }
