@@ -24,7 +24,8 @@ export function routes() {
   };
 }
 
-export async function metrics() {
+/** Every metric of `run`, with all of its jobs. */
+export async function registeredMetrics() {
   const { registry } = createMonitor(client, logger, settings).metrics;
   const job = requestsJob({ relay: { address: zeroAddress }, requests: { address: zeroAddress } });
   await job.start({
@@ -34,9 +35,12 @@ export async function metrics() {
     monitor: { metrics: { registry } },
     openState: (_, { initial }) => ({ value: initial }),
   });
+  return registry.getMetricsAsArray();
+}
 
+export async function metrics() {
   const lines = [];
-  for (const metric of registry.getMetricsAsArray()) {
+  for (const metric of await registeredMetrics()) {
     const { values } = await metric.get();
     const known = (label) => values.map(({ labels }) => labels[label]).join("|");
     const labels = metric.labelNames.map((label) => `{${label}=${known(label)}}`).join("");
