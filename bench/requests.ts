@@ -31,6 +31,7 @@ const ROWS: Row[] = [
     start: (chain) => startEsplora(chain, { flavor: "mempool" }),
     target: Math.ceil(COUNT / 15),
     reason: "15 blocks a page",
+    overhead: /\/block-height\//,
   },
   { name: "Electrum", start: startElectrum, target: 1, reason: "2,016 a chunk", overhead: /^server\.version$/ },
   { name: "P2P", start: startP2p, target: 2, reason: "2,000 a reply", overhead: /^(version|verack|ping|pong)$/ },

@@ -52,15 +52,14 @@ class EsploraSource implements BitcoinSource {
   async getNetwork(): Promise<Network> {
     if (this.#network) return this.#network;
 
-    const genesis =
-      (await unlessSourceFails(this.#api.text("/block-height/0", hashSchema, "block hash"))) ??
-      (await readBlockRef(this, 0)).hash;
+    const genesis = (await this.#api.hashAt(0)) ?? (await readBlockRef(this, 0)).hash;
     this.#network = networkOfGenesis(genesis) ?? unknownChain(this.name, genesis);
     return this.#network;
   }
 
   async getTip(): Promise<BlockRef> {
-    const { height, hash } = (await this.#api.newestPage())[0]!;
+    const newest = (await this.#api.newestPage()).slice(0, 1);
+    const { height, hash } = (await this.#api.replaceStale(newest))[0]!;
     return { height, hash };
   }
 
@@ -84,7 +83,8 @@ class EsploraSource implements BitcoinSource {
       }
 
       const wanted = blocks.filter(({ height }) => height >= from && height <= last);
-      return concatBytes(wanted.reverse().map(({ header }) => header));
+      const current = await this.#api.replaceStale(wanted);
+      return concatBytes(current.reverse().map(({ header }) => header));
     });
   }
 

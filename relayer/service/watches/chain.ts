@@ -1,5 +1,5 @@
 // Follows the source's chain by its headers: lists newly deep blocks as unscanned, and undoes what a reorg takes away.
-import { headerHash, splitHeaders } from "../../bitcoin/header.ts";
+import { decodeHeader, headerHash, splitHeaders } from "../../bitcoin/header.ts";
 import type { BlockRef, Hash } from "../../bitcoin/types.ts";
 import { BtcRelayError } from "../../common/errors.ts";
 import { findHashAt } from "../../sources/blocks.ts";
@@ -88,6 +88,8 @@ async function advance(context: ScanContext, deep: number): Promise<void> {
   const headers = splitHeaders(await source.getHeaders(first, deep - first + 1));
   signal.throwIfAborted();
   if (first + headers.length <= deep) throw new ChainMovedError();
+  // A cache can go on giving a block that a reorg has replaced. Built upon, it would hide its rival for good.
+  if (top !== undefined && first === next && decodeHeader(headers[0]!).parent !== top.hash) throw new ChainMovedError();
   if (top !== undefined) await assertOnSource(context, top);
 
   db.transaction(() => {

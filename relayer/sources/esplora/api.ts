@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
 import { ZERO_HASH } from "../../bitcoin/hash.ts";
-import { encodeHeader, headerHash } from "../../bitcoin/header.ts";
+import { decodeHeader, encodeHeader, headerHash } from "../../bitcoin/header.ts";
 import type { BlockRef, Hash } from "../../bitcoin/types.ts";
 import { isSourceError, SourceError, unlessSourceFails } from "../errors.ts";
 import type { HttpClient, HttpReply } from "../http.ts";
@@ -21,6 +21,8 @@ const blockSchema = z.object({
   timestamp: z.uint32(),
   bits: z.uint32(),
   nonce: z.uint32(),
+  /** Only mempool's own back end gives it. */
+  extras: z.optional(z.unknown()),
 });
 
 /** Where a server says that a transaction is. */
@@ -40,8 +42,14 @@ export const statusSchema = z.pipe(
   ),
 );
 
+interface ListedBlock extends BlockRef {
+  header: Uint8Array;
+  /** It comes from a list that a reorg may have left as it was. */
+  mayBeStale: boolean;
+}
+
 /** Consecutive blocks, newest first. Never empty. */
-type BlockPage = (BlockRef & { header: Uint8Array })[];
+type BlockPage = ListedBlock[];
 
 /** Reads an Esplora server's replies and its paged lists, whichever dialect it speaks. */
 export class EsploraApi {
@@ -82,21 +90,42 @@ export class EsploraApi {
     return page;
   }
 
-  /** The blocks from `top` or the tip downwards. A header is rebuilt from a block's fields, and must give its id. */
+  /** The blocks from `top` or the tip downwards. */
   async page(top?: number): Promise<BlockPage | undefined> {
     const path = top === undefined ? "/blocks" : `/blocks/${top}`;
     const blocks = await this.json(path, listSchema(blockSchema, MAX_PAGE_LENGTH), "list of blocks");
     if (!blocks?.[0]) return undefined;
 
     const first = Math.min(blocks[0].height, top ?? Infinity);
-    return blocks.map(({ id, height, version, previousblockhash, merkle_root, timestamp, bits, nonce }, i) => {
-      if (height !== first - i) throw new SourceError("invalid", this.#name, `gave block ${height} for ${first - i}`);
+    return blocks.map((block, i) => this.#rebuild(block, first - i));
+  }
 
-      const parent = previousblockhash ?? ZERO_HASH;
-      const header = encodeHeader({ version, parent, merkleRoot: merkle_root, time: timestamp, bits, nonce });
-      if (headerHash(header) === id) return { height, hash: id, header };
-      throw new SourceError("invalid", this.#name, `gave fields for block ${height} that do not hash to its id ${id}`);
-    });
+  /** The main chain's block at `height`, by a route that is optional. */
+  hashAt(height: number): Promise<Hash | undefined> {
+    return unlessSourceFails(this.text(`/block-height/${height}`, hashSchema, "block hash"));
+  }
+
+  /**
+   * Puts the main chain's blocks in the place of stale ones, among consecutive blocks that are newest first. mempool
+   * lists its newest blocks from memory, and without its database no reorg corrects them; `hashAt` reaches its node.
+   */
+  async replaceStale(listed: readonly ListedBlock[]): Promise<ListedBlock[]> {
+    const blocks = [...listed];
+    if (!blocks[0]?.mayBeStale) return blocks;
+
+    let hash = (await this.hashAt(blocks[0].height)) ?? blocks[0].hash;
+    for (const [i, { height }] of listed.entries()) {
+      if (blocks[i]!.hash !== hash) {
+        const block = await unlessSourceFails(this.json(`/block/${hash}`, blockSchema, "block"));
+        if (block?.id !== hash) {
+          const problem = `gave a header ${height} that is not on its own chain, and no block ${hash}`;
+          throw new SourceError("invalid", this.#name, problem);
+        }
+        blocks[i] = this.#rebuild(block, height);
+      }
+      hash = decodeHeader(blocks[i]!.header).parent;
+    }
+    return blocks;
   }
 
   async json<T>(path: string, schema: z.ZodMiniType<T>, what: string, maxBytes?: number): Promise<T | undefined> {
@@ -124,5 +153,16 @@ export class EsploraApi {
     return new SourceError("unsupported", this.#name, "has no Esplora API at this path", {
       hint: "The path usually ends in /api, as in esplora+https://mempool.space/api.",
     });
+  }
+
+  /** A header is rebuilt from a block's fields, and must give its id. */
+  #rebuild(block: z.infer<typeof blockSchema>, wanted: number): ListedBlock {
+    const { id, height, version, previousblockhash, merkle_root, timestamp, bits, nonce, extras } = block;
+    if (height !== wanted) throw new SourceError("invalid", this.#name, `gave block ${height} for ${wanted}`);
+
+    const parent = previousblockhash ?? ZERO_HASH;
+    const header = encodeHeader({ version, parent, merkleRoot: merkle_root, time: timestamp, bits, nonce });
+    if (headerHash(header) === id) return { height, hash: id, header, mayBeStale: extras !== undefined };
+    throw new SourceError("invalid", this.#name, `gave fields for block ${height} that do not hash to its id ${id}`);
   }
 }

@@ -18,17 +18,39 @@ const FAILURES = [
 describe("the Esplora source", () => {
   const { serve, open } = useSources();
 
-  for (const [flavor, pages] of [
+  for (const [flavor, requests] of [
     ["electrs", 10],
-    ["mempool", 7],
+    ["mempool", 8],
   ] as const) {
-    it(`reads 100 headers in ${pages} pages from ${flavor}`, async () => {
+    it(`reads 100 headers in ${requests} requests from ${flavor}`, async () => {
       const chain = minedChain(120);
       const { source, served } = await serve((served) => startEsplora(served, { flavor }), chain);
       expect(toHex(await source.getHeaders(11, 100))).to.equal(chain.headers(11, 110));
-      expect(served.requests).to.have.length(pages);
+      expect(served.requests).to.have.length(requests);
     });
   }
+
+  it("reads the main chain from a mempool that still lists the blocks which a reorg has replaced", async () => {
+    const chain = minedChain(40);
+    const staleHeaders = new Map(Array.from({ length: 20 }, (_, i) => [21 + i, chain.blockAt(21 + i).header]));
+    const { source, served } = await serve(
+      (served) => startEsplora(served, { flavor: "mempool", staleHeaders }),
+      chain,
+    );
+    chain.reorg(20);
+    expect(chain.tip.height).to.equal(41);
+
+    for (const [from, last] of [
+      [1, 41],
+      [20, 21],
+      [30, 30],
+      [35, 40],
+    ]) {
+      expect(toHex(await source.getHeaders(from, last - from + 1))).to.equal(chain.headers(from, last));
+    }
+    served.lag = 1;
+    expect(await source.getTip()).to.deep.equal(refOf(chain.blockAt(40)));
+  });
 
   it("reads pages whose length varies", async () => {
     const chain = minedChain(60);

@@ -1,4 +1,4 @@
-import { hex, reversedHex, type ServedChain } from "./served-chain.ts";
+import { hex, idOf, reversedHex, type ServedChain } from "./served-chain.ts";
 import { type Reply, startHttpStandIn } from "./server.ts";
 
 export interface EsploraOptions {
@@ -9,6 +9,8 @@ export interface EsploraOptions {
   flavor?: "electrs" | "mempool" | "mempool-core";
   /** How many blocks mempool's own tip, which it polls for, is behind its node's. It states heights too low by that. */
   pollerLag?: number;
+  /** Headers by height that mempool lists though a reorg has replaced them, as it does without its database. */
+  staleHeaders?: Map<number, Uint8Array>;
   prefix?: string;
   /** What each transaction is said to pay, while the chain lies about payments. */
   forgedScript?: Uint8Array;
@@ -19,16 +21,16 @@ const missing = (what: string): Reply => ({ status: 404, body: what });
 const failed = (error: string, status = 500): Reply => ({ status, body: { error } });
 const NO_SUCH_TRANSACTION = "No such mempool or blockchain transaction";
 
-/** Serves `chain` by Esplora's HTTP API. Tests may change `options.pollerLag` while it runs. */
+/** Serves `chain` by Esplora's HTTP API. Tests may change `pollerLag` and `staleHeaders` in `options` while it runs. */
 export function startEsplora(chain: ServedChain, options: EsploraOptions = {}) {
   const { flavor = "electrs", prefix = "/api", forgedScript } = options;
   const electrs = flavor === "electrs";
   const pollerLag = () => options.pollerLag ?? 0;
 
-  function describeBlock(height: number) {
-    const header = Buffer.from(chain.header(height)!);
+  function describeBlock(height: number, stale?: Uint8Array) {
+    const header = Buffer.from(stale ?? chain.header(height)!);
     return {
-      id: chain.hash(height),
+      id: stale ? idOf(stale) : chain.hash(height),
       height,
       version: header.readUInt32LE(0),
       timestamp: header.readUInt32LE(68),
@@ -36,6 +38,7 @@ export function startEsplora(chain: ServedChain, options: EsploraOptions = {}) {
       previousblockhash: height === 0 ? null : reversedHex(header.subarray(4, 36)),
       nonce: header.readUInt32LE(76),
       bits: header.readUInt32LE(72),
+      ...(!electrs && { extras: { header: hex(header) } }),
     };
   }
 
@@ -45,7 +48,8 @@ export function startEsplora(chain: ServedChain, options: EsploraOptions = {}) {
     if (electrs && !chain.header(top)) return missing("Block not found");
 
     const heights = Array.from({ length: electrs ? 10 : 15 }, (_, i) => top - i);
-    return { body: heights.filter((height) => height <= tip && chain.header(height)).map(describeBlock) };
+    const listed = heights.filter((height) => height <= tip && chain.header(height));
+    return { body: listed.map((height) => describeBlock(height, options.staleHeaders?.get(height))) };
   }
 
   const statusAt = (height?: number) =>

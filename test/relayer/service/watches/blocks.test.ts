@@ -285,6 +285,28 @@ describe("finding payments in blocks", () => {
       expect(scan.txids()).to.deep.equal([txid]);
     });
 
+    it("does not build on a block that the source goes on giving after a reorg, and so finds its rival's payment", async () => {
+      const chain = createRegtestChain();
+      chain.mine(5);
+      const source = plainSource(chain);
+      const scan = await openScan(source);
+      scan.watch(A, 1);
+      await scan.settle();
+
+      const stale = chain.tip;
+      const txid = chain.pay(A, 1000);
+      chain.reorg(1);
+      expect((await chain.getInclusion(txid)).height).to.equal(5);
+      source.getHeaders = async (from, count) =>
+        from === 5 && count === 1 ? stale.header : chain.getHeaders(from, count);
+      await scan.until("the scan says that it is stuck", () => scan.readings.stuck, 5_000);
+      expect(scan.readings.scannedHeight).to.equal(5);
+
+      source.getHeaders = (from, count) => chain.getHeaders(from, count);
+      await scan.until("the payment is found", () => scan.txids().length > 0, 5_000);
+      expect(scan.txids()).to.deep.equal([txid]);
+    });
+
     it("holds exactly the main chain's payments, whatever the order of watches, blocks and reorgs", async () => {
       const step = fc.oneof(
         fc.record({ pay: fc.constantFrom(A, B, C) }),
