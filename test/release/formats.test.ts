@@ -1,4 +1,4 @@
-// Files that the first release wrote or read. A sample is never changed: a new version of a format gets a new one.
+// Files that a release wrote or read. A sample is never changed: a new version of a format gets a new one.
 // The samples of a proof and of the payments' state are opened by the tests beside them, under test/relayer/.
 import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
@@ -54,6 +54,24 @@ describe("a saved file of version 1", () => {
       maxLag: 7,
       minBalance: 50_000_000_000_000_000n,
       logLevel: "warn",
+    });
+  });
+
+  it("gives the same settings, if it is a config file with the keys of release 1.1.0", async () => {
+    expect(await readConfigFile(sample("config-v1-1.1.0.toml"))).to.deep.equal({
+      rpc: "http://127.0.0.1:8545",
+      fallbackRpc: ["http://127.0.0.1:8546"],
+      source: ["http://127.0.0.1:8332"],
+      sourceHeader: [{ name: "x-api-key", value: "sample", host: "127.0.0.1:8332" }],
+      signer: "http://127.0.0.1:9000",
+      account: "0x70997970C51812dc3A010C7d01b50e0d17dc79C8",
+      allowOrigin: ["https://app.example.org"],
+      watchContract: [{ target: TARGET }],
+      minAmount: 10_000n,
+      budget: 500_000_000_000_000_000n,
+      listPayments: true,
+      maxFee: 10_000_000_000n,
+      maxWait: 3_600_000,
     });
   });
 

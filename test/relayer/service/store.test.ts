@@ -76,6 +76,13 @@ describe("the store", () => {
     expect([readWallet(store.db), totalOf(readSpending(store.db, 0))]).to.deep.equal([DELIVERED.sent.account, 123n]);
   });
 
+  it("makes a new file with the tables of that sample", async () => {
+    const tablesOf = ({ db }) => db.all("SELECT name, sql FROM sqlite_master ORDER BY name");
+    const saved = tablesOf(await start(sample("state-v2.sqlite")));
+    path = join(folder, "new");
+    expect(tablesOf(await open("relayer")), "other tables need a new version, and a migration").to.deep.equal(saved);
+  });
+
   describe("given the first release's file", () => {
     it("takes over payments in every state and the other jobs' sections, and keeps the original", async () => {
       const acknowledged = { ...PARKED, status: "waiting", delivery: { blockNumber: 9 } };

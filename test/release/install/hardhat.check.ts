@@ -11,7 +11,7 @@ const COMPILERS = { "solc-oldest": OLDEST, "solc-newest": "latest" };
 
 /** A contract that imports every file of the package's but the relays' own parts. */
 function importAll() {
-  const files = ["interfaces", "libraries", "examples"].flatMap((folder) =>
+  const files = ["interfaces", "libraries", "examples", "adapters"].flatMap((folder) =>
     readdirSync(`contracts/${folder}`).map((file) => `${folder}/${file}`),
   );
   const imports = files.map((file, index) => `import "btc-relay/contracts/${file}" as File${index};`);
