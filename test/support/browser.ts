@@ -29,7 +29,8 @@ const visits: { page: Page; faults: string[] }[] = [];
 async function launch() {
   if (!executablePath) throw new Error(MISSING);
   const [{ chromium }] = await Promise.all([import("playwright-core"), buildPage()]);
-  return chromium.launch({ executablePath, args: FLAGS });
+  // Tests of `run` raise SIGHUP in this process, on which Playwright would close the browser.
+  return chromium.launch({ executablePath, args: FLAGS, handleSIGHUP: false });
 }
 
 after(async () => {

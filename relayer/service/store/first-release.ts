@@ -1,6 +1,7 @@
 // The first release's state: a JSON file, with a lock file and a folder of requests for retries beside it.
 import { readdir, rm, stat } from "node:fs/promises";
 import { z } from "zod";
+import { networksOf } from "../../bitcoin/address.ts";
 import { readBinaryFile } from "../../common/files.ts";
 import { sleep } from "../../common/retry.ts";
 import { decodeText } from "../../common/text.ts";
@@ -42,9 +43,11 @@ const paymentSchema = z.strictObject({
   delivery: z.strictObject({ blockNumber: countSchema, transactionHash: evmHashSchema.optional() }).optional(),
 });
 
+const bitcoinAddressSchema = z.string().refine((text) => networksOf(text).length > 0, "not a Bitcoin address");
+
 const paymentsSchema = z.strictObject({
   watches: z.array(
-    z.strictObject({ address: z.string(), target: addressSchema, from: countSchema, next: countSchema }),
+    z.strictObject({ address: bitcoinAddressSchema, target: addressSchema, from: countSchema, next: countSchema }),
   ),
   trail: z.array(z.strictObject(blockRef)),
   payments: z.array(paymentSchema),

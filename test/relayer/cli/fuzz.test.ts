@@ -55,7 +55,7 @@ describe("an operator's files and settings, on seeded damage", () => {
       attempts: 0,
     };
     const state = {
-      watches: [{ address: "a", target: ADDRESS, from: 1, next: 2 }],
+      watches: [{ address: WATCH.split("=")[0], target: ADDRESS, from: 1, next: 2 }],
       trail: [block],
       payments: [payment],
     };

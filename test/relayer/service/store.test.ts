@@ -203,6 +203,7 @@ describe("the store", () => {
       ["bytes that are no text", Buffer.from([0x7b, 0xff, 0xfd, 0x80]), "is damaged: it is neither SQLite nor text"],
       ["some other JSON", "{}", "is damaged: at format"],
       ["a wrong value", FIRST.replace('"parked"', '"lost"'), "is damaged: at jobs.payments.state.payments.1.status"],
+      ["a mistyped watch", FIRST.replace(/"address": "(?!0x)/, "$&x"), "at jobs.payments.state.watches.0.address"],
       ["a later JSON file", FIRST.replace('"version": 1', '"version": 2'), "has version 2, and this release reads"],
       ["a later section", FIRST.replace(/(?<="payments": \{\s+"version": )1/, "3"), "has version 3"],
       ["half a store", pages.subarray(0, 8192 * 3), "is damaged"],

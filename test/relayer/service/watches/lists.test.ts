@@ -111,7 +111,8 @@ describe("a target that announces its own scripts", () => {
     await list.announce(scriptOf(1), 21);
     const relayer = await start();
     await until("it has the first", () => watched(relayer).length === 1);
-    relayer.proxy.intercept = (call) => (isListQuery(call) ? { break: { status: 401, body: "" } } : undefined);
+    const refusal = { status: 401, body: '{"message":"unauthorized"}' };
+    relayer.proxy.intercept = (call) => (isListQuery(call) ? { break: refusal } : undefined);
     await list.announce(scriptOf(2), 21);
     await until("it says so", () => gapOf(relayer)?.includes("cannot be read"));
     relayer.proxy.intercept = () => undefined;
