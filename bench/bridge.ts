@@ -1,7 +1,8 @@
-// The gas of addresses, taproot and deposits: the libraries through their test harnesses, and the example bridge.
+// The gas of addresses, taproot, deposits and adapters. The libraries are measured through their test harnesses.
 import { readFileSync } from "node:fs";
 import { payments } from "bitcoinjs-lib";
 import { type Abi, type Address, encodeDeployData, encodeFunctionData, type Hex, stringToHex, toHex } from "viem";
+import { toErc8002Json } from "../relayer/bitcoin/formats/erc8002.ts";
 import { deployContract } from "../relayer/evm/actions/deploy-contract.ts";
 import { bitcoinBridgeAbi, bitcoinBridgeBytecode } from "../relayer/evm/generated/BitcoinBridge.ts";
 import { addressToScript, type Custodian, deployRelay, deriveDeposit, relayTx, syncRelay } from "../relayer/index.ts";
@@ -24,26 +25,32 @@ const ADDRESSES = {
   P2TR: "bc1p0xlxvlhemja6c4dqv22uapctqupfhlxm9h8z3k2e72q4k9hcz7vqzk5jj0",
 };
 
-async function deployHarness(client: AnvilClient, name: string): Promise<Deployed> {
-  const path = new URL(`../artifacts/test/contracts/harness/${name}.sol/${name}.json`, import.meta.url);
+async function deployBuilt(client: AnvilClient, folder: string, name: string, ...args: unknown[]): Promise<Deployed> {
+  const path = new URL(`../artifacts/${folder}/${name}.sol/${name}.json`, import.meta.url);
   const { abi, bytecode } = JSON.parse(readFileSync(path, "utf8")) as { abi: Abi; bytecode: Hex };
-  return { abi, address: (await deployContract(client, { data: bytecode })).address };
+  return { abi, address: (await deployContract(client, { data: encodeDeployData({ abi, bytecode, args }) })).address };
 }
 
-async function measureLibraries(client: AnvilClient): Promise<Rows> {
+const deployHarness = (client: AnvilClient, name: string) => deployBuilt(client, "test/contracts/harness", name);
+
+/** Gives what a call costs a contract, less the 2,600 for reaching the callee. */
+async function createMeter(client: AnvilClient) {
   const probe = await deployHarness(client, "GasProbe");
-  const addresses = await deployHarness(client, "BitcoinAddressHarness");
-  const taproot = await deployHarness(client, "TaprootHarness");
-  const inCalldata = await deployHarness(client, "BitcoinTxHarness");
-  const inMemory = await deployHarness(client, "BitcoinTxMemoryHarness");
-  /** Less the 2,600 for reaching the harness. */
-  async function gasOf({ address, abi }: Deployed, functionName: string, ...args: unknown[]): Promise<number> {
+  return async ({ address, abi }: Deployed, functionName: string, ...args: unknown[]): Promise<number> => {
     const data = encodeFunctionData({ abi, functionName, args });
     const call = { ...probe, functionName: "measure", args: [address, data] };
     const [used, result] = (await client.readContract(call)) as [bigint, bigint];
     if (result === 0n) throw new Error(`${functionName} answered 0`);
     return Number(used) - 2_600;
-  }
+  };
+}
+
+async function measureLibraries(client: AnvilClient): Promise<Rows> {
+  const gasOf = await createMeter(client);
+  const addresses = await deployHarness(client, "BitcoinAddressHarness");
+  const taproot = await deployHarness(client, "TaprootHarness");
+  const inCalldata = await deployHarness(client, "BitcoinTxHarness");
+  const inMemory = await deployHarness(client, "BitcoinTxMemoryHarness");
 
   const rows: Rows = {};
   for (const [kind, text] of Object.entries(ADDRESSES)) {
@@ -117,6 +124,24 @@ async function measureBridge(client: AnvilClient, custodian: Custodian): Promise
   return rows;
 }
 
+async function measureAdapters(client: AnvilClient): Promise<Rows> {
+  const gasOf = await createMeter(client);
+  const source = createRegtestChain();
+  const relay = await deployRelay(client, { source, height: 0 });
+  const txid = source.pay(PAYEE, 50_000);
+  for (let i = 0; i < FILLERS; i++) source.pay("0x51", 1);
+  source.mine(6);
+  await syncRelay(client, { relay, source });
+
+  const prism = await deployBuilt(client, "contracts/adapters", "PrismAdapter", relay.address);
+  const gateway = await deployBuilt(client, "contracts/adapters", "ERC8002Adapter", relay.address);
+  const { merkleProof, blockHash, txId, txIndex } = toErc8002Json(await source.getInclusion(txid));
+  return {
+    "Prism, getBlockHash": await gasOf(prism, "getBlockHash", 1),
+    "ERC-8002, checkTxInclusion": await gasOf(gateway, "checkTxInclusion", merkleProof, blockHash, txId, txIndex, 5),
+  };
+}
+
 function print(title: string, rows: Rows): void {
   console.log(title);
   for (const [name, gas] of Object.entries(rows)) {
@@ -128,6 +153,7 @@ export async function run(): Promise<void> {
   const anvil = await startAnvil();
   try {
     print("Gas inside a contract:", await measureLibraries(anvil.client));
+    print("Gas inside a contract, 12 levels deep, on BtcRelay:", await measureAdapters(anvil.client));
     const custodians = { "one key": multisig(1, 1), "2 of 3 keys": multisig(2, 3), taproot: taprootCustodian() };
     for (const [name, custodian] of Object.entries(custodians)) {
       const title = `Gas of a whole EVM transaction to BitcoinBridge, 12 levels deep, on BtcRelay, with ${name}:`;

@@ -16,7 +16,7 @@ const isBuiltFromSource = (file: string) =>
 
 const KINDS_OF_FILE = [
   /^(package\.json|README\.md|LICENSE)$/,
-  /^contracts\/((base|examples|interfaces|libraries)\/)?\w+\.sol$/,
+  /^contracts\/((adapters|base|examples|interfaces|libraries|testing)\/)?\w+\.sol$/,
   /^contracts\/compiler\.json$/,
   /^dist\/solc-input\/\w+\.json$/,
   /^dist\/web\/page\/(index\.html|page\.js|page\.css|icon\.svg)$/,
