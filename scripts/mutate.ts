@@ -57,27 +57,43 @@ if (progress.sources !== sources) {
 }
 
 const picker = new TestPicker(all, progress.tests);
-const passesAlone = new Map<string, boolean>();
+const failsAlone = new Set<string>();
 let hung = 0;
 
-async function fails(runner: TestRunner, site: number, { title, ms }: Outcome): Promise<boolean | "hangs"> {
+const HANGS = "It hangs, or brings its process down.";
+
+async function failureOf(runner: TestRunner, site: number, { title, ms }: Outcome): Promise<string | undefined> {
   const outcomes = await runner.run({ site, title }, 60_000 + 10 * ms);
-  return outcomes ? outcomes.some(({ failure }) => failure) : "hangs";
+  return outcomes ? outcomes.find(({ failure }) => failure)?.failure : HANGS;
+}
+
+/**
+ * How a test fails with the mutant, if it passes without. That is checked each time: tests share a chain, and one that an
+ * earlier mutant cut short may have left it in a state in which every test fails.
+ */
+async function failureDueTo(runner: TestRunner, mutant: Mutant, test: Outcome): Promise<string | undefined> {
+  const failure = await failureOf(runner, mutant.id, test);
+  if (!failure) return undefined;
+  const control = await failureOf(runner, 0, test);
+  if (!control) return failure;
+
+  console.error(`Trying again on a new chain: ${test.title}\n  ${control}`);
+  runner.stop();
+  if (await failureOf(runner, 0, test)) {
+    console.error(`Not counted, since it fails when it runs alone: ${test.title}`);
+    failsAlone.add(test.title);
+    return undefined;
+  }
+  return failureOf(runner, mutant.id, test).finally(() => runner.stop());
 }
 
 /** The first test that fails with the mutant and passes without it. */
 async function findNoticer(runner: TestRunner, mutant: Mutant): Promise<string | undefined> {
   const limit = mutant.name in reasons ? TESTS_FOR_A_LISTED_SURVIVOR : options.tests;
   for (const test of picker.pick(mutant, progress.noticedBy).slice(0, limit)) {
-    const failure = passesAlone.get(test.title) !== false && (await fails(runner, mutant.id, test));
-    if (!failure) continue;
-    if (!passesAlone.has(test.title)) passesAlone.set(test.title, !(await fails(runner, 0, test)));
-    if (!passesAlone.get(test.title)) {
-      console.error(`Not counted, since it fails when it runs alone: ${test.title}`);
-      continue;
-    }
-    if (failure === "hangs") hung++;
-    return test.title;
+    const failure = !failsAlone.has(test.title) && (await failureDueTo(runner, mutant, test));
+    if (failure === HANGS) hung++;
+    if (failure) return test.title;
   }
   return undefined;
 }
