@@ -36,8 +36,16 @@ function connect() {
   return shared;
 }
 
+let frozenTime: number | undefined;
+
 export async function request(method: string, ...params: unknown[]) {
-  return (await connect()).provider.request({ method, params });
+  const { provider } = await connect();
+  try {
+    return await provider.request({ method, params });
+  } finally {
+    // A time holds for one block. A later block that passed it would make every further transaction fail here.
+    if (frozenTime && method === "eth_sendTransaction") await request("evm_setNextBlockTimestamp", frozenTime);
+  }
 }
 
 /** Ample for what the data can ask. No more, since Hardhat keeps a trace of each step of a call that never ends. */
@@ -46,8 +54,6 @@ const gasFor = (data: Hex) => BigInt(Math.min(12_000_000 + 1_500 * data.length, 
 async function transaction(fields: { to?: Address; data: Hex }, gas = gasFor(fields.data)) {
   return { from: (await connect()).from, gas: toHex(gas), gasPrice: toHex(10 ** 9), ...fields };
 }
-
-let frozenTime: number | undefined;
 
 /** Stops the chain's clock a minute from now, or moves it on by a minute, and returns the time of all blocks to come. */
 export async function freezeClock(): Promise<number> {
@@ -174,12 +180,8 @@ export class Contract {
 }
 
 async function mine(abi: Abi, fields: { to?: Address; data: Hex }, gas?: bigint) {
-  try {
-    const hash = await decodingReverts(abi, request("eth_sendTransaction", await transaction(fields, gas)));
-    return await request("eth_getTransactionReceipt", hash);
-  } finally {
-    if (frozenTime) await request("evm_setNextBlockTimestamp", frozenTime);
-  }
+  const hash = await decodingReverts(abi, request("eth_sendTransaction", await transaction(fields, gas)));
+  return request("eth_getTransactionReceipt", hash);
 }
 
 export async function abiOf(name: string): Promise<Abi> {
@@ -190,10 +192,12 @@ export async function deploy(name: string, ...args: unknown[]): Promise<Contract
   return deployCode(await hre.artifacts.readArtifact(name), args);
 }
 
+export const CHEAP_HASH = toHex(0xf2, { size: 20 });
+
 /** As `deploy`, with each call of the SHA-256 precompile sent to `CheapHash` instead. No other byte changes. */
 export async function deployWithCheapHash(name: string, ...args: unknown[]): Promise<Contract> {
   const { deployedBytecode } = await hre.artifacts.readArtifact("CheapHash");
-  await request("hardhat_setCode", toHex(0xf2, { size: 20 }), deployedBytecode);
+  await request("hardhat_setCode", CHEAP_HASH, deployedBytecode);
   const { abi, bytecode } = await hre.artifacts.readArtifact(name);
   // PUSH1 2, GAS, STATICCALL
   return deployCode({ abi, bytecode: bytecode.replaceAll("60025afa", "60f25afa") }, args);
