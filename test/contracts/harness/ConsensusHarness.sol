@@ -7,6 +7,7 @@ import {BitcoinHeader, Header} from "../../../contracts/libraries/BitcoinHeader.
 import {Checkpoints} from "../../../contracts/libraries/Checkpoints.sol";
 import {Chain, HeaderFault} from "../../../contracts/libraries/Consensus.sol";
 import {Rules, RulesLib} from "../../../contracts/libraries/Rules.sol";
+import {Summary} from "../../../contracts/libraries/Summary.sol";
 import {Target} from "../../../contracts/libraries/Target.sol";
 
 /// @notice Calls the rules directly, for edges that no test could mine its way to.
@@ -40,6 +41,18 @@ contract ConsensusHarness {
 
     function timeAt(bytes memory headers, uint256 index) external pure returns (uint32) {
         return BitcoinHeader.headerAt(headers, index).time();
+    }
+
+    function firstUnlinked(bytes memory headers, uint256 end) external view returns (uint256) {
+        return BitcoinHeader.firstUnlinked(headers, end);
+    }
+
+    function follow(bytes memory headers, bytes32 firstHash) external view returns (uint256 linked, bytes32 lastHash) {
+        return BitcoinHeader.headerAt(headers, 0).follow(firstHash, headers.length / BitcoinHeader.SIZE);
+    }
+
+    function exists(Summary summary) external pure returns (bool) {
+        return summary.exists();
     }
 
     function limitBits(Network network) external pure returns (uint256) {

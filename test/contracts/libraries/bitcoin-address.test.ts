@@ -165,7 +165,7 @@ describe("BitcoinAddress", () => {
       [bech32m.encode("bc", [1, ...words.with(-1, 1)]), "InvalidPadding"],
       [bech32m.encode("bc", [1, ...words.with(-1, 8)]), "InvalidPadding"],
       [bech32m.encode("bc", [1, ...words.slice(0, 33)]), "InvalidPadding"],
-      ...["tb", "bcrt", "ltc"].map((prefix) => [segwit(0, 20, bech32, prefix), "WrongNetwork", MAINNET]),
+      ...["tb", "bcrt", "ltc", "0c"].map((prefix) => [segwit(0, 20, bech32, prefix), "WrongNetwork", MAINNET]),
     ]);
   });
 
@@ -191,7 +191,7 @@ describe("BitcoinAddress", () => {
   it("gives no address for a script that has none", async () => {
     const pushed = (head, size) => concat([head, repeatByte(2, size)]);
     const programs = [pushed("0x0015", 21), pushed("0x5101", 1), pushed("0x5129", 41), pushed("0x5120", 33)];
-    const others = ["0x", "0x6a02aabb", concat([pushed("0x21", 33), "0xac"]), "0x5002aabb", "0x6102aabb"];
+    const others = ["0x", "0x6a02aabb", concat([pushed("0x21", 33), "0xac"]), pushed("0x5014", 20), "0x6102aabb"];
     const lists = [...programs, ...others].map((script) => [script, MAINNET]);
     expectSame(
       await harness.readAll("fromScript", lists),

@@ -1,9 +1,19 @@
 import { expect } from "chai";
 import { toHex } from "viem";
-import { deploy, expectRevert, expectSame, outcomeOf, type Contract } from "../../support/contracts/evm.ts";
-import { solve } from "../../support/contracts/miner.ts";
+import {
+  CHEAP_HASH,
+  deploy,
+  deployWithCheapHash,
+  expectRevert,
+  expectSame,
+  outcomeOf,
+  request,
+  type Contract,
+} from "../../support/contracts/evm.ts";
+import { mine, solve, startAt } from "../../support/contracts/miner.ts";
 import { hash256, hex, NETWORKS, PERIOD, targetOf, TWO_WEEKS } from "../../support/contracts/model.ts";
 import { periodEdges, readCsv } from "../../support/contracts/real-chain.ts";
+import { headersOf } from "../../support/contracts/relay.ts";
 import { itWithData } from "../../support/shared-data.ts";
 
 describe("the consensus libraries", () => {
@@ -145,6 +155,31 @@ describe("the consensus libraries", () => {
     for (const index of [2, 3, 2n ** 255n]) {
       await expectRevert(harness.read("timeAt", hex(headers), index), "InvalidHeadersLength", 239);
     }
+  });
+
+  it("looks for a broken link among the first `end` headers, which must be there", async () => {
+    const headers = headersOf(mine(startAt(), 4).toSpliced(2, 1));
+    const ends = [0, 1, 2, 3, 4].map((end) => [headers, end]);
+    expectSame(await harness.readAll("firstUnlinked", ends), [0, 1, 2, 2, ["InvalidHeadersLength", 240]]);
+    expectSame(await harness.read("firstUnlinked", "0x", 0), 0);
+  });
+
+  it("follows no headers with a hash that has failed", async () => {
+    const blocks = mine(startAt(), 2);
+    const args = [headersOf(blocks), hex(hash256(blocks[0].raw))];
+    expectSame(await harness.read("follow", ...args), [2, hex(hash256(blocks[1].raw))]);
+
+    const unhashed = await deployWithCheapHash("ConsensusHarness");
+    const code = await request("eth_getCode", CHEAP_HASH, "latest");
+    // PUSH0, PUSH0, REVERT
+    await request("hardhat_setCode", CHEAP_HASH, "0x5f5ffd");
+    const outcome = await outcomeOf(unhashed.read("follow", ...args));
+    await request("hardhat_setCode", CHEAP_HASH, code);
+    expect(outcome.data).to.equal("0x");
+  });
+
+  it("takes only an empty word for the summary of an unknown block", async () => {
+    expectSame(await each("exists", [0n, 1n, 2n ** 255n]), [false, true, true]);
   });
 
   itWithData("reproduces every retarget of mainnet, with its chain work", async () => {

@@ -1,8 +1,19 @@
 import { expect } from "chai";
 import { concat, keccak256, toHex } from "viem";
 import { expectRevert, expectSame, request } from "../../support/contracts/evm.ts";
-import { HARD_BITS, LATE, mine, mineOn, solve, startAt } from "../../support/contracts/miner.ts";
-import { blockOf, chainFrom, hash256, hex, lastEleven, PERIOD, type Block } from "../../support/contracts/model.ts";
+import { CHEAP_BITS, HARD_BITS, LATE, mine, mineOn, solve, startAt } from "../../support/contracts/miner.ts";
+import {
+  blockOf,
+  chainFrom,
+  cheap,
+  easy,
+  hash256,
+  hex,
+  lastEleven,
+  NETWORKS,
+  PERIOD,
+  type Block,
+} from "../../support/contracts/model.ts";
 import { anchorOf, deployRelay, headersOf, type Relay } from "../../support/contracts/relay.ts";
 
 const FORK = { label: "fork" };
@@ -57,6 +68,17 @@ describe("BtcRelayLite", () => {
       await expectRevert(young.submit([start]), "UnknownParent", start.parent.hash);
     });
 
+    for (const network of ["mainnet", "testnet3"] as const) {
+      it(`keeps the bits and work of headers that come one at a time, at ${network}'s own limit`, async () => {
+        const first = startAt({ rules: cheap(NETWORKS[network]), bits: CHEAP_BITS });
+        const other = await deployRelay("BtcRelayLite", first);
+        for (const block of mine(first, [{}, LATE, {}, {}])) {
+          await other.submit([block]);
+          await other.expectTip(block);
+        }
+      });
+    }
+
     it("leaves a fork to submitFork, however heavy", async () => {
       await expectRevert(relay.submit(mine(at(299), 5, FORK)), "UnknownParent", at(299).hash);
     });
@@ -105,6 +127,14 @@ describe("BtcRelayLite", () => {
       );
       await expectRevert(relay.read("getAnchor", 96), "BelowCheckpoint", 96, 100);
       await expectRevert(relay.read("getAnchor", 320), "AboveTip", 320, 300);
+    });
+
+    it("has their work in a period that starts at the checkpoint, just before it and just after it", async () => {
+      for (const height of [PERIOD - 1, PERIOD, PERIOD + 1]) {
+        const first = startAt({ rules: easy(NETWORKS.mainnet), height });
+        const blocks = mine(first, 34);
+        await (await relayWith(first, blocks)).expectAnchors(blocks.at(-1));
+      }
     });
 
     it("proves a recent block, an anchor and the checkpoint by their own header alone", async () => {

@@ -1,7 +1,7 @@
 import { expect } from "chai";
 import { zeroHash } from "viem";
 import { expectRevert, expectSame, request } from "../../support/contracts/evm.ts";
-import { CHEAP_BITS, LATE, mine, mineOn, startAt } from "../../support/contracts/miner.ts";
+import { CHEAP_BITS, HARD_BITS, LATE, mine, mineOn, startAt } from "../../support/contracts/miner.ts";
 import { chainFrom, cheap, faultOf, hex, NETWORKS, PERIOD, type Block } from "../../support/contracts/model.ts";
 import { deployRelay, headersOf, type Relay } from "../../support/contracts/relay.ts";
 
@@ -150,6 +150,24 @@ describe("BtcRelayLite: forks in pieces", () => {
     await expectChain(prompt.at(-1));
   });
 
+  it("keeps apart the anchors of two winners from one head that is above the tip", async () => {
+    const first = startAt({ bits: HARD_BITS });
+    const prompt = mine(first, 15);
+    relay = await relayWith(first, prompt.slice(0, 10));
+    const late = mine(prompt[4], 40, LATE);
+    await relay.beginFork(late);
+    const [earlier, later] = [6, 12].map((count) =>
+      mine(late.at(-1), [...Array(count).fill({}), ...Array(64 - count).fill(LATE)], { label: `${count}` }),
+    );
+
+    await relay.extendFork(earlier);
+    await expectChain(earlier.at(-1));
+    await relay.submitBranch(prompt);
+    await expectChain(prompt.at(-1));
+    await relay.extendFork(later);
+    await expectChain(later.at(-1));
+  });
+
   it("reports no reorg for pieces that pass through the tip, and makes no old proof dearer", async () => {
     const before = await proofGas(main[27]);
     const more = mine(tip, 140);
@@ -167,6 +185,15 @@ describe("BtcRelayLite: forks in pieces", () => {
     const branch = mine(main[190], 40, FORK);
     await relay.beginFork(branch, 128);
     await expectChain(branch.at(-1));
+    expect(await proofGas(main[27])).to.equal(before);
+  });
+
+  it("makes no old proof dearer for a replay through a tip that is an anchor", async () => {
+    const before = await proofGas(main[27]);
+    const more = mine(tip, 21);
+    await relay.submit(more.slice(0, 20));
+    await relay.beginFork(more, 288);
+    await expectChain(more.at(-1));
     expect(await proofGas(main[27])).to.equal(before);
   });
 

@@ -244,6 +244,14 @@ describeBothRelays("proofs", (kind) => {
       }
     });
 
+    it("sees no witness flag in the padding after five bytes", async () => {
+      const { relay, tree, proof } = await relayWithBlock(transactionsOf(1));
+      const data = relay.encode("verifyTx", ["0x112233440001", proof(0), 1]);
+      const shortened = data.replace("06112233440001", "05112233440001") as `0x${string}`;
+      const txid = txidOf(Buffer.from("1122334400", "hex"));
+      await expectRevert(relay.readRaw(shortened), "MerkleRootMismatch", explorerOrder(tree.root), txid);
+    });
+
     it("fails with any one bit changed", async () => {
       const transactions = transactionsOf(3);
       const { relay, blocks, tree } = await relayWithBlock(transactions, 2);

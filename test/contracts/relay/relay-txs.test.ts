@@ -98,8 +98,12 @@ describeBothRelays("relayTxs", (kind) => {
   it("refuses calldata with a transaction longer than itself, or a target that is no address", async () => {
     const data = relay.encode("relayTxs", ["0x", [delivery(1, filler)]]);
     const wordOf = (value: bigint | number) => toHex(value, { size: 32 }).slice(2);
-    for (const value of [BigInt(transactions[1].length), BigInt(filler.address)]) {
-      const spoilt = data.replace(wordOf(value), wordOf(value + 2n ** 160n)) as `0x${string}`;
+    for (const [value, excess] of [
+      [BigInt(transactions[1].length), BigInt(data.length)],
+      [BigInt(transactions[1].length), 2n ** 160n],
+      [BigInt(filler.address), 2n ** 160n],
+    ]) {
+      const spoilt = data.replace(wordOf(value), wordOf(value + excess)) as `0x${string}`;
       expect((await outcomeOf(relay.readRaw(spoilt))).data).to.equal("0x");
     }
   });
