@@ -12,7 +12,8 @@ const HISTORY = 5_000;
  */
 export async function leaveFirstReleaseState({ evm, relay, bitcoin, source, start, watch }) {
   const { address, target } = watch;
-  const txids = [await bitcoin.pay(address, 1), await bitcoin.pay(address, 2), await bitcoin.pay(address, 3)];
+  // Above the dust limit, which Bitcoin Core holds to on regtest too.
+  const txids = [await bitcoin.pay(address, 901), await bitcoin.pay(address, 902), await bitcoin.pay(address, 903)];
   const { height, hash } = await bitcoin.mine(1);
   await bitcoin.mine(relay.requiredConfirmations - 1);
   await syncRelay(evm, { relay, source });
