@@ -266,7 +266,8 @@ describe("the Esplora source", () => {
 
     it("rebuilds block 828,440's header from its fields", async () => {
       const { source, server, served } = await serve(startEsplora, realData("mainnet", 822_527, 830_592));
-      server.intercept = () => ({ body: `[${real("v1-block-828440")}]` });
+      const body = `[${real("v1-block-828440")}]`;
+      server.intercept = () => ({ body });
       expect(hex(await source.getHeaders(828_440, 1))).to.equal(hex(served.header(828_440)!));
     });
 
@@ -295,7 +296,8 @@ describe("the Esplora source", () => {
 
     it("does not take an address's summary for its history", async () => {
       const { source, server } = await serve(startEsplora, minedChain(3));
-      server.intercept = () => ({ body: real("address-genesis") });
+      const body = real("address-genesis");
+      server.intercept = () => ({ body });
       const [{ error }] = await source.readHistories([{ script: SCRIPT_A, from: 1 }]);
       expect(error.message).to.include("malformed script history");
     });

@@ -12,7 +12,7 @@ import { readCheckpoint } from "../../../relayer/sources/checkpoint.ts";
 import { createRegtestChain } from "../../../relayer/testing/regtest-chain.ts";
 import { chainFile, FIXTURE_TX, fixture } from "../../support/real-chain.ts";
 import { SAVED_FORMS } from "../../support/saved-text.ts";
-import { dataPath, describeWithData } from "../../support/shared-data.ts";
+import { dataPath, describeWithData, needNetworks } from "../../support/shared-data.ts";
 import { expectRefusal, useSources } from "../../support/source-tests.ts";
 import { rejectionOf } from "../../support/thrown.ts";
 
@@ -232,6 +232,7 @@ describe("the file source", () => {
     const url = `file:${dataPath("chain")}`;
 
     it("asks which network is meant", async () => {
+      needNetworks("mainnet", "testnet4");
       const source = await open(url);
       expect(await source.getNetwork()).to.equal(undefined);
       expect(await rejectionOf(source.getTip())).to.include({ name: "UsageError", hint: "Choose one with --network." });
