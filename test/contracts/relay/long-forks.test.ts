@@ -199,17 +199,18 @@ describe("BtcRelayLite: forks in pieces", () => {
 
   it("finds an old anchor in a few reads after 100 reorgs that each displaced one", async () => {
     const before = await proofGas(main[27]);
-    let last = tip;
+    let [last, step] = [tip, 0];
     for (let i = 0; i < 100; i++) {
       const blocks = mine(last, 32 - (last.height % 32));
       await relay.submit(blocks);
       const branch = mine(blocks.at(-2), 2, FORK);
       await relay.submitBranch(branch);
       last = branch[1];
+      if (i === 0) step = (await proofGas(main[27])) - before;
     }
     await relay.expectAnchors(last);
-    // A walk from parent to parent would read 100 slots. The jumps keep it under 3 log₂ 100.
-    expect(await proofGas(main[27])).to.be.within(before + 2_100, before + 20 * 2_400);
+    // A walk from parent to parent would take 100 steps. The jumps keep it under 3 log₂ 100.
+    expect(await proofGas(main[27])).to.be.within(before + 2_100, before + 20 * step);
   });
 
   it("follows a fork across two retargets to a shorter, heavier chain, at mainnet's limit", async () => {
