@@ -12,13 +12,14 @@ const BURST = { payments: 200, blockSeconds: 2, maxBlocks: 10, maxCalls: 4 };
 const HISTORY = 1_000_000;
 const IDLE_ROUNDS = 200;
 const DELIVERIES = 20;
+const RUNS = 5;
 const PATIENCE_MS = 300_000;
 
 export async function run(): Promise<void> {
   const anvil = await startAnvil();
   try {
     await inWorld(anvil, measureBurst);
-    console.log("The relayer's CPU time, by the payments in its store (target: no slower)");
+    console.log(`The relayer's CPU time, by the payments in its store; median of ${RUNS} (target: no slower)`);
     // The first run warms the code up.
     await inWorld(anvil, (world, target) => measureRounds(world, target, 0));
     for (const history of [0, HISTORY]) {
@@ -87,6 +88,12 @@ async function cpuMs(task: () => Promise<unknown>) {
   return (user + system) / 1000;
 }
 
+async function medianCpuMs(task: () => Promise<unknown>) {
+  const times: number[] = [];
+  for (let i = 0; i < RUNS; i++) times.push(await cpuMs(task));
+  return times.sort((a, b) => a - b)[RUNS >> 1];
+}
+
 async function measureRounds({ chain, folder, start }: World, target: `0x${string}`, history: number) {
   const path = join(folder, "first.json");
   if (history > 0) await writeHistory(path, target, history);
@@ -96,15 +103,16 @@ async function measureRounds({ chain, folder, start }: World, target: `0x${strin
     await relayer.rounds(1);
   });
 
-  const idle = await cpuMs(() => relayer.rounds(IDLE_ROUNDS - 1));
-  const delivering = await cpuMs(async () => {
-    for (let i = 1; i <= DELIVERIES; i++) {
+  const idle = await medianCpuMs(() => relayer.rounds(IDLE_ROUNDS - 1));
+  const delivering = await medianCpuMs(async () => {
+    const before = delivered(relayer);
+    for (let i = before + 1; i <= before + DELIVERIES; i++) {
       chain.pay(PAYEE, 1_000);
       chain.mine(2);
       await until("it is delivered", () => delivered(relayer) === i, PATIENCE_MS);
     }
   });
-  const scraping = await cpuMs(async () => {
+  const scraping = await medianCpuMs(async () => {
     for (let i = 0; i < IDLE_ROUNDS; i++) await relayer.monitor.metrics.registry.metrics();
   });
   await relayer.stop();
