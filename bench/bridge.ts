@@ -1,20 +1,17 @@
 // The gas of addresses, taproot, deposits and adapters. The libraries are measured through their test harnesses.
-import { readFileSync } from "node:fs";
 import { payments } from "bitcoinjs-lib";
-import { type Abi, type Address, encodeDeployData, encodeFunctionData, type Hex, stringToHex, toHex } from "viem";
+import { type Abi, encodeDeployData, type Hex, stringToHex, toHex } from "viem";
 import { toErc8002Json } from "../relayer/bitcoin/formats/erc8002.ts";
 import { deployContract } from "../relayer/evm/actions/deploy-contract.ts";
 import { bitcoinBridgeAbi, bitcoinBridgeBytecode } from "../relayer/evm/generated/BitcoinBridge.ts";
 import { addressToScript, type Custodian, deployRelay, deriveDeposit, relayTx, syncRelay } from "../relayer/index.ts";
 import { type AnvilClient, createRegtestChain, startAnvil } from "../relayer/testing/index.ts";
 import { multisig, signer, taprootCustodian } from "../test/support/custodian.ts";
+import { deployBuilt, type Deployed, deployHarness, deployProbe } from "./harness.ts";
 
 type Rows = Record<string, number>;
 
-interface Deployed {
-  address: Address;
-  abi: Abi;
-}
+type Meter = (callee: Deployed, functionName: string, ...args: unknown[]) => Promise<number>;
 
 /** Enough for branches of 12 levels, as in a full mainnet block. */
 const FILLERS = 2048;
@@ -25,24 +22,10 @@ const ADDRESSES = {
   P2TR: "bc1p0xlxvlhemja6c4dqv22uapctqupfhlxm9h8z3k2e72q4k9hcz7vqzk5jj0",
 };
 
-async function deployBuilt(client: AnvilClient, folder: string, name: string, ...args: unknown[]): Promise<Deployed> {
-  const path = new URL(`../artifacts/${folder}/${name}.sol/${name}.json`, import.meta.url);
-  const { abi, bytecode } = JSON.parse(readFileSync(path, "utf8")) as { abi: Abi; bytecode: Hex };
-  return { abi, address: (await deployContract(client, { data: encodeDeployData({ abi, bytecode, args }) })).address };
-}
-
-const deployHarness = (client: AnvilClient, name: string) => deployBuilt(client, "test/contracts/harness", name);
-
 /** Gives what a call costs a contract, less the 2,600 for reaching the callee. */
-async function createMeter(client: AnvilClient) {
-  const probe = await deployHarness(client, "GasProbe");
-  return async ({ address, abi }: Deployed, functionName: string, ...args: unknown[]): Promise<number> => {
-    const data = encodeFunctionData({ abi, functionName, args });
-    const call = { ...probe, functionName: "measure", args: [address, data] };
-    const [used, result] = (await client.readContract(call)) as [bigint, bigint];
-    if (result === 0n) throw new Error(`${functionName} answered 0`);
-    return Number(used) - 2_600;
-  };
+async function createMeter(client: AnvilClient): Promise<Meter> {
+  const probe = await deployProbe(client);
+  return async (callee, functionName, ...args) => (await probe.measure(callee, functionName, args)) - 2_600;
 }
 
 async function measureLibraries(client: AnvilClient): Promise<Rows> {
@@ -133,8 +116,10 @@ async function measureAdapters(client: AnvilClient): Promise<Rows> {
   source.mine(6);
   await syncRelay(client, { relay, source });
 
-  const prism = await deployBuilt(client, "contracts/adapters", "PrismAdapter", relay.address);
-  const gateway = await deployBuilt(client, "contracts/adapters", "ERC8002Adapter", relay.address);
+  const deployAdapter = (name: string): Promise<Deployed> =>
+    deployBuilt(client, `contracts/adapters/${name}.sol`, name, [relay.address]);
+  const prism = await deployAdapter("PrismAdapter");
+  const gateway = await deployAdapter("ERC8002Adapter");
   const { merkleProof, blockHash, txId, txIndex } = toErc8002Json(await source.getInclusion(txid));
   return {
     "Prism, getBlockHash": await gasOf(prism, "getBlockHash", 1),

@@ -7,6 +7,7 @@ import { type Anvil, startAnvil } from "../relayer/testing/anvil.ts";
 import { deployLedger, PAYEE } from "../test/support/evm.ts";
 import { until } from "../test/support/service/wait.ts";
 import { createWorld, type TestRelayer, type World } from "../test/support/service/world.ts";
+import { median } from "./median.ts";
 
 const BURST = { payments: 200, blockSeconds: 2, maxBlocks: 10, maxCalls: 4 };
 const HISTORY = 1_000_000;
@@ -88,10 +89,10 @@ async function cpuMs(task: () => Promise<unknown>) {
   return (user + system) / 1000;
 }
 
-async function medianCpuMs(task: () => Promise<unknown>) {
+async function medianCpuMs(task: () => Promise<unknown>): Promise<number> {
   const times: number[] = [];
   for (let i = 0; i < RUNS; i++) times.push(await cpuMs(task));
-  return times.sort((a, b) => a - b)[RUNS >> 1];
+  return median(times);
 }
 
 async function measureRounds({ chain, folder, start }: World, target: `0x${string}`, history: number) {

@@ -3,6 +3,7 @@ import { fileURLToPath } from "node:url";
 import { toProvenTx } from "../relayer/bitcoin/proof.ts";
 import { inclusionFromBlock } from "../relayer/sources/blocks.ts";
 import { createRegtestChain } from "../relayer/testing/index.ts";
+import { median } from "./median.ts";
 
 const TRANSACTIONS = 4000;
 const RUNS = 9;
@@ -21,12 +22,12 @@ export async function run(): Promise<void> {
     const start = performance.now();
     toProvenTx(inclusionFromBlock(chain.name, block.raw, block, last));
     return Math.round(performance.now() - start);
-  }).sort((a, b) => a - b);
+  });
 
   const size = (block.raw.length / 1e6).toFixed(1);
   console.log(`Proof from a block of ${TRANSACTIONS.toLocaleString("en")} transactions (${size} MB)`);
   console.log(
-    `  median of ${RUNS}: ${times[RUNS >> 1]} ms, slowest ${times.at(-1)} ms (target: under ${TARGET_MS} ms)`,
+    `  median of ${RUNS}: ${median(times)} ms, slowest ${Math.max(...times)} ms (target: under ${TARGET_MS} ms)`,
   );
 }
 

@@ -12,14 +12,14 @@ import { deployRelay } from "../relayer/evm/actions/deploy-relay.ts";
 import { readTip } from "../relayer/evm/relay/read-relay.ts";
 import { startAnvil } from "../relayer/testing/anvil.ts";
 import { createRegtestChain } from "../relayer/testing/regtest-chain.ts";
-import { buildIfStale } from "../scripts/lib/build.mjs";
 import { startRpcProxy } from "../test/support/service/rpc-proxy.ts";
 import { placeTarget } from "../test/support/service/targets.ts";
 import { until } from "../test/support/service/wait.ts";
 import { startBitcoind } from "../test/support/stand-ins/bitcoind.ts";
 import { regtestData, ServedChain } from "../test/support/stand-ins/served-chain.ts";
+import { BUILT_CLI, buildCli } from "./built-cli.ts";
+import { median } from "./median.ts";
 
-const MAIN = fileURLToPath(new URL("../dist/cli/main.js", import.meta.url));
 const ADDRESS = "bcrt1qw508d6qejxtdg4y5r3zarvary0c5xw7kygt080";
 const UNWATCHED = Uint8Array.of(0, 20, ...new Uint8Array(20));
 const BLOCKS = 10_000;
@@ -37,7 +37,7 @@ const POLL_SECONDS = 2;
 type Bench = Awaited<ReturnType<typeof setUp>>;
 
 export async function run(): Promise<void> {
-  await buildIfStale();
+  await buildCli();
   const cleanUps: (() => unknown)[] = [];
   try {
     const bench = await setUp((cleanUp) => cleanUps.unshift(cleanUp));
@@ -79,7 +79,7 @@ async function setUp(defer: (cleanUp: () => unknown) => void) {
   };
   const child = spawn(
     process.execPath,
-    [MAIN, "run", ...Object.entries(flags).map(([name, value]) => `--${name}=${value}`)],
+    [BUILT_CLI, "run", ...Object.entries(flags).map(([name, value]) => `--${name}=${value}`)],
     {
       env: { BTC_RELAY_PRIVATE_KEY: anvil.privateKeys[1] },
       stdio: ["ignore", "ignore", "pipe"],
@@ -136,9 +136,8 @@ async function measureReaction({ chain, evmProxy, level }: Bench) {
     times.push(Math.round(performance.now() - minedAt));
     await level();
   }
-  times.sort((a, b) => a - b);
   console.log(
-    `  from a block to its broadcast: median ${times[REACTIONS >> 1]} ms, slowest ${times.at(-1)} ms (target: under 1,000)`,
+    `  from a block to its broadcast: median ${median(times)} ms, slowest ${Math.max(...times)} ms (target: under 1,000)`,
   );
 }
 

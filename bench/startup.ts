@@ -1,6 +1,7 @@
 // How long `btc-relay --help` takes, from the built package.
 import { execFileSync } from "node:child_process";
 import { BUILT_CLI, buildCli } from "./built-cli.ts";
+import { median } from "./median.ts";
 
 const TARGET_MS = 300;
 const RUNS = 11;
@@ -20,7 +21,7 @@ function medianMs(args: string[]): number {
     execFileSync(process.execPath, args);
     return Math.round(performance.now() - start);
   });
-  return times.sort((a, b) => a - b)[RUNS >> 1]!;
+  return median(times);
 }
 
 if (import.meta.main) await run();

@@ -29,6 +29,7 @@ import { hasTestData } from "../test/support/shared-data.ts";
 import { startBitcoind } from "../test/support/stand-ins/bitcoind.ts";
 import { realData, ServedChain } from "../test/support/stand-ins/served-chain.ts";
 import { BUILT_CLI, buildCli } from "./built-cli.ts";
+import { median } from "./median.ts";
 
 const FEW = 10;
 const MANY = 1_000_000;
@@ -196,8 +197,7 @@ async function timeScans({ store, target, scrape, isAdmitted, scanned }: Bench) 
     runs.push({ wallMs: performance.now() - startedAt, cpuMs: (await cpuMs()) - cpuBefore });
     store.db.run("DELETE FROM watches WHERE id = ?", [lastWatchId(store.db)]);
   }
-  const median = (name: "cpuMs" | "wallMs") => runs.map((it) => it[name]).sort((a, b) => a - b)[RUNS >> 1];
-  return { cpuMs: median("cpuMs"), wallMs: median("wallMs") };
+  return { cpuMs: median(runs.map((it) => it.cpuMs)), wallMs: median(runs.map((it) => it.wallMs)) };
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) await run();

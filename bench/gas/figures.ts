@@ -1,5 +1,6 @@
 import { type AnvilClient, startAnvil } from "../../relayer/testing/anvil.ts";
 import { startEthereumJs } from "../../test/support/evm-nodes/ethereumjs/node.ts";
+import { MAX_TX_GAS } from "../harness.ts";
 import type { Workload } from "./chains.ts";
 import {
   type LargestForkFigures,
@@ -9,7 +10,7 @@ import {
   type OldProofFigures,
 } from "./measure-mined.ts";
 import { measureReal, type RealFigures } from "./measure-real.ts";
-import { type Kind, MAX_TX_GAS } from "./relay.ts";
+import { type Kind } from "./relay.ts";
 
 interface Reorgs {
   reorg1: number;

@@ -5,7 +5,8 @@ import type { Hash } from "../../relayer/bitcoin/types.ts";
 import { btcRelayLiteAbi } from "../../relayer/evm/generated/BtcRelayLite.ts";
 import type { AnvilClient } from "../../relayer/testing/anvil.ts";
 import { createRegtestChain, type RegtestChain } from "../../relayer/testing/regtest-chain.ts";
-import { deployMetered, type Kind, MAX_TX_GAS } from "./relay.ts";
+import { MAX_TX_GAS } from "../harness.ts";
+import { deployMetered, type Kind } from "./relay.ts";
 
 // What no real data shows is measured on a regtest chain, which is the same on every run.
 const START_TIME = 1_600_000_000;

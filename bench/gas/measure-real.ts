@@ -4,8 +4,9 @@ import { toProvenTx } from "../../relayer/bitcoin/proof.ts";
 import type { Hash } from "../../relayer/bitcoin/types.ts";
 import { btcRelayClassicAbi } from "../../relayer/evm/generated/IBtcRelayClassic.ts";
 import type { AnvilClient } from "../../relayer/testing/anvil.ts";
+import { deployHarness } from "../harness.ts";
 import type { Workload } from "./chains.ts";
-import { deployHarness, deployMetered, type Kind } from "./relay.ts";
+import { deployMetered, type Kind } from "./relay.ts";
 
 /** Enough for one fresh slot at either price. */
 const TARGET_GAS = 130_000n;
