@@ -17,7 +17,7 @@ export interface StateFormat<State> extends SectionFormat<State> {
 export interface StateSection<State> {
   /** Change it in place, then `save`. */
   readonly value: State;
-  /** Resolves once it is safely on disk. */
+  /** It is safely on disk when this returns. */
   save(): void;
 }
 
